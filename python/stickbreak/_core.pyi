@@ -30,6 +30,7 @@ from stickbreak._mixed.model.families.transformation import Transformation
 from stickbreak._mixed.model.specification import JointData, Rows, Specification, TermPrior
 from stickbreak._mixed.predict.pointwise import Pointwise
 from stickbreak._mixed.predict.predictor import Predictor
+from stickbreak._mixed.predict.risk import Outlook
 from stickbreak._mixed.predict.visits import JointVisits, ResponseDraws
 from stickbreak._mixed.sample.checkpoint import Checkpoint
 from stickbreak._mixed.sample.prior_draws import OutcomeParameters
@@ -128,7 +129,7 @@ def mean_responses(
     response: ResponseDraws, means: Floats, sds: Floats, max_predictor: float, threads: int
 ) -> Floats: ...
 def classify(visits: JointVisits, owners: Labels, k: int, threads: int) -> Floats: ...
-def risks(visits: JointVisits, probability: float, threads: int) -> Floats: ...
+def risks(visits: JointVisits, outlook: Outlook, threads: int) -> Floats: ...
 def point_partition(labels: Labels, *, binder: bool, start: Labels | None) -> Labels: ...
 def kmeans(
     points: Floats, k: int, seed: int, starts: int = 10, iterations: int = 100

@@ -1,5 +1,6 @@
 """The classes of a fit: how many kinds of subject there are, and what each is like."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from stickbreak._classes.external.distal_outcome import OutcomeRequest, fit_outc
 from stickbreak._classes.external.log_odds import predictors_in_fit, predictors_in_two_steps
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.source import ClassSource
 from stickbreak._classes.variation.components import Components
 from stickbreak._classes.variation.modes import Modes
@@ -148,6 +150,7 @@ class Classes(AttributeHints, Result):
         x: str | None = None,
         prob: float = 0.95,
         outcome: str | None = None,
+        by: str | None = None,
     ) -> pd.DataFrame:
         """Each class's mean response over time, on the scale on which it was measured.
 
@@ -165,11 +168,13 @@ class Classes(AttributeHints, Result):
             The mass of the pointwise credible band.
         outcome : str, optional
             One of several. By default all, with the outcome as the first level of the index.
+        by : str, optional
+            A covariate with a few values, such as a trial's arm. Each class has a curve for each.
 
         Returns
         -------
         DataFrame
-            ``mean, sd, lower, upper`` by class and time.
+            ``mean, sd, lower, upper`` by class, any value of ``by``, and time.
 
         Examples
         --------
@@ -180,8 +185,83 @@ class Classes(AttributeHints, Result):
         [30.0, 29.0, 28.0, 20.0]
         """
         prob = probability(prob)
+        return self._by_outcome(outcome, lambda part: part.curves(x, at, prob, by))
+
+    def contrasts(
+        self,
+        at: Any = None,
+        *,
+        x: str | None = None,
+        prob: float = 0.95,
+        outcome: str | None = None,
+    ) -> pd.DataFrame:
+        """The differences between the classes' ``curves``, and each one's change.
+
+        The classes were formed from these measurements, so a difference between them is a
+        description and no test that they exist.
+
+        Parameters
+        ----------
+        at : list, optional
+            The times; by default an early, a middle and a late one.
+        x : str, optional
+            The column that the curves run along; by default that of the mixture's term.
+        prob : float
+            The level of the intervals. They are not adjusted for their number.
+        outcome : str, optional
+            One of several. By default all, with the outcome as the first level of the index.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, se, lower, upper`` by ``class``, ``versus`` and time. ``versus`` is another
+            class at the same time, or ``"start"`` for the same class at the earliest of the times.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> contrasts = fit.classes().contrasts(at=[0, 6])["estimate"].round()
+        >>> float(contrasts[1, 0, 6]), float(contrasts[1, "start", 6])
+        (-9.0, -8.0)
+        """
+        prob = probability(prob)
+        return self._by_outcome(outcome, lambda part: part.contrasts(x, at, prob))
+
+    def effects(self, *, prob: float = 0.95, outcome: str | None = None) -> pd.DataFrame:
+        """Each class's coefficients of ``class_covariates``, such as a treatment's.
+
+        They are on the scale of the model, that is, after any link or transform.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            One of several. By default all, with the outcome as the first level of the index.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, se, lower, upper`` by class and term.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> formula = "score ~ dp(1 + year + smoker:year | patient) + (1 + year | patient)"
+        >>> sb.latent_classes(formula, patients, k=2, seed=1).classes().effects().index.tolist()
+        [(0, 'smoker:year'), (1, 'smoker:year')]
+        """
+        prob = probability(prob)
+        return self._by_outcome(outcome, lambda part: part.effects(prob))
+
+    def _by_outcome(
+        self, outcome: str | None, table_of: Callable[[OutcomeSource], pd.DataFrame]
+    ) -> pd.DataFrame:
         outcomes = self._source.chosen_outcomes(outcome)
-        tables = {name: part.curves(x, at, prob) for name, part in outcomes.items()}
+        tables = {name: table_of(part) for name, part in outcomes.items()}
         if len(tables) > 1:
             return pd.concat(tables, names=["outcome"])
         (table,) = tables.values()
@@ -195,6 +275,7 @@ class Classes(AttributeHints, Result):
         paths: bool | None = None,
         prob: float = 0.95,
         outcome: str | None = None,
+        by: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot the classes' mean curves with their bands, over the members' paths.
@@ -218,6 +299,8 @@ class Classes(AttributeHints, Result):
             The mass of the bands.
         outcome : str, optional
             One outcome alone. By default each has a panel, and so has any event's survival.
+        by : str, optional
+            A covariate such as a trial's arm. Each class has a panel, with a curve for each value.
         ax : matplotlib Axes, optional
             Where to draw a single panel.
 
@@ -236,7 +319,7 @@ class Classes(AttributeHints, Result):
         from stickbreak._classes.variation.plot import plot_variation
 
         continuum = self._source.continuum
-        if continuum is not None and all(each is None for each in (x, panels, paths, ax)):
+        if continuum is not None and all(each is None for each in (x, panels, paths, by, ax)):
             return plot_variation(Modes(Components(continuum)), outcome, None)
         if panels is None:
             panels = ax is None and self.k > _MAX_CLASSES_IN_PANEL
@@ -247,6 +330,7 @@ class Classes(AttributeHints, Result):
             in_panels=flag("panels", panels),
             has_paths=None if paths is None else flag("paths", paths),
             outcome=outcome,
+            by=by,
             ax=ax,
         )
 
@@ -290,8 +374,9 @@ class Classes(AttributeHints, Result):
         ----------
         formula : str
             The covariates, such as ``"sex + smoking"``.
-        data : frame
+        data : frame or list of frames
             With the ids as a column or as its index, and a row for each subject or for each visit.
+            A list has a frame for each imputation, and the results are pooled by Rubin's rules.
         reference : int
             The class that the others are compared with.
         robust : bool
@@ -365,8 +450,9 @@ class Classes(AttributeHints, Result):
             ``"Surv(time, died) ~ age"``, or ``"Surv(entry, exit, died) ~ age"`` with delayed entry.
             Its hazards are proportional, and constant within pieces of time. The status is 0 for
             censoring and 1 for the event, or 1, 2, ... for events that compete.
-        data : frame
+        data : frame or list of frames
             With the ids as a column or as its index, and a row for each subject or for each visit.
+            A list has a frame for each imputation, and the results are pooled by Rubin's rules.
         family : {"gaussian", "binomial", "poisson"}
             For means, risks or rates. A rate takes ``offset(log(exposure))``.
         sigma : {"separate", "shared"}
@@ -419,7 +505,8 @@ class Classes(AttributeHints, Result):
             By class, its expected ``events`` and ``time_at_risk``; its ``hazard``, averaged over
             that time; and its ``hazard_ratio``, averaged over the time in which both classes are
             at risk. The last two are posterior medians or maximum likelihood estimates, with a
-            ``_lower`` and an ``_upper`` end.
+            ``_lower`` and an ``_upper`` end. Causes that compete are the first level of the index.
+            A hazard that follows the subject's level is that of the class's members as they are.
 
         Examples
         --------
@@ -436,7 +523,7 @@ class Classes(AttributeHints, Result):
         return self._source.hazards("hazards").table(self._class(reference), probability(prob))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
-        """Each class's probability of not having had the fit's ``event=``; see ``hazards``.
+        """Each class's probability of having had no cause of the fit's ``event=``; see ``hazards``.
 
         Parameters
         ----------
@@ -460,6 +547,32 @@ class Classes(AttributeHints, Result):
         True
         """
         return self._source.hazards("survival").survival(at, probability(prob))
+
+    def incidence(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's probability of having had each cause of the fit's ``event=`` first.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            The times; by default 101 across the follow-up. The curves start at the first entry.
+        prob : float
+            The level of the pointwise intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, lower, upper`` by cause, class and time, at the covariates' means.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> formula = "score ~ dpm(1 + year | patient)"
+        >>> fit = sb.latent_classes(formula, patients, k=2, event="Surv(followed, died)", seed=1)
+        >>> fit.classes().incidence(at=[5])["estimate"].round(1).tolist()
+        [0.2, 0.6]
+        """
+        return self._source.hazards("incidence").incidence(at, probability(prob))
 
     def _class(self, reference: object) -> int:
         return whole_number("reference", reference, 0, self.k - 1)

@@ -88,11 +88,12 @@ class EstimatedCurve(MeanCurve):
     INTERVAL = "95% CI"
 
     root: Floats
+    df: float | None = None
 
     def change(self, start: int, end: int) -> Change:
         estimate = float(self.means[end] - self.means[start])
         se = float(np.linalg.norm(self.root[end] - self.root[start]))
-        reach = critical_value(0.95) * se
+        reach = critical_value(0.95, self.df) * se
         return Change(estimate, se, estimate - reach, estimate + reach)
 
 

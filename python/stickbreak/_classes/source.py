@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import PendingWarning
@@ -15,6 +16,7 @@ from stickbreak._classes.estimation import Estimator
 from stickbreak._classes.hazards import ClassHazards
 from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.rule.verdict import VerdictKind
+from stickbreak._design.studies.sampling import SamplingDesign, small_sample_terms, weights_of
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._mixed.model.subject_columns import SubjectColumns
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -51,6 +53,10 @@ class ClassDensities(ABC):
     def draw_scale(self) -> float:
         """The scatter of the draws, times this, is their uncertainty."""
 
+    def influences(self, draw_scores: Floats) -> Floats | None:
+        """Subject by equation: what each adds to a second step's scores by moving the fit."""
+        return None
+
 
 @dataclass(frozen=True)
 class LogOdds:
@@ -66,6 +72,15 @@ class LogOdds:
     estimates: Floats
     root: Floats
     draws: Floats | None = None
+    dfs: Floats | None = None
+
+    def in_design(self, design: SamplingDesign | None, covariates: Floats) -> "LogOdds":
+        """With the corrections for few sites. The ``covariates`` are whitened."""
+        if design is None:
+            return self
+        terms = small_sample_terms(covariates, self.columns.basis, design)
+        factors, dfs = (np.resize(each, len(self.estimates)) for each in terms)
+        return replace(self, root=factors[:, None] * self.root, dfs=dfs)
 
 
 class ClassSource(ABC):
@@ -78,6 +93,14 @@ class ClassSource(ABC):
     @property
     def k(self) -> int:
         return self.classification.k
+
+    @property
+    @abstractmethod
+    def sampling(self) -> SamplingDesign | None: ...
+
+    @property
+    def weights(self) -> Floats:
+        return weights_of(self.sampling, len(self.classification.ids))
 
     @property
     @abstractmethod

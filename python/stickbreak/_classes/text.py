@@ -116,12 +116,19 @@ def _title_of_means(outcome: OutcomeSource) -> str:
 
 
 def hazard_blocks(hazards: ClassHazards, classification: Classification) -> list[Block]:
-    estimates = hazards.table(reference=0, prob=0.95)
+    blocks: list[Block] = []
+    for cause, estimates in zip(hazards.event.causes, hazards.by_cause(0, 0.95), strict=True):
+        blocks += _cause_blocks(hazards, hazards.event.name_of(cause), estimates, classification)
+    return blocks
 
+
+def _cause_blocks(
+    hazards: ClassHazards, cause: str, estimates: pd.DataFrame, classification: Classification
+) -> list[Block]:
     def cells(name: str) -> list[str]:
         return ratio_with_interval(estimates[[name, f"{name}_lower", f"{name}_upper"]].map(np.log))
 
-    title = f"{hazards.event.response.name}: the hazard in each class's own time at risk"
+    title = f"{cause}: the hazard in each class's own time at risk"
     if hazards.event.covariates:
         title += " at the covariates' means"
     title += f", with 95% {'confidence' if hazards.is_maximum else 'credible'} intervals"
@@ -131,6 +138,22 @@ def hazard_blocks(hazards: ClassHazards, classification: Classification) -> list
         title += ". A ratio compares two classes at the same times"
         table["hazard ratio"] = ["1", *cells("hazard_ratio")[1:]]
     return [f"{title}:", _with_row_names(table, classification)]
+
+
+def effect_blocks(source: ClassSource) -> list[Block]:
+    """Of any covariates whose effect differs by class."""
+    blocks: list[Block] = []
+    for name, outcome in source.outcomes.items():
+        if outcome.class_covariates:
+            estimates = outcome.effects(0.95).drop(columns="se")
+            cells = np.reshape(with_interval(estimates), (source.k, -1))
+            table = pd.DataFrame(cells, source.classification.numbers, outcome.class_covariates)
+            title = (
+                f"Effects on {name} that may differ by class, on {model_scale(outcome.fitted)}, "
+                f"with 95% {outcome.INTERVAL_KIND} intervals:"
+            )
+            blocks += [title, _with_row_names(table[:MAX_DESCRIBED], source.classification)]
+    return blocks
 
 
 def _with_row_names(table: pd.DataFrame, classification: Classification) -> pd.DataFrame:

@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
-from stickbreak._plots.canvas import GREY, legend_beside, marker, note, panel, panels, style
+from stickbreak._plots.canvas import (
+    GREY,
+    legend_below,
+    legend_beside,
+    marker,
+    note,
+    panel,
+    panels,
+    style,
+)
 from stickbreak._plots.paths import Paths
 
 # More paths in one panel would hide the curves. The clusters share them by size.
@@ -74,6 +83,22 @@ def draw_cluster_panels(
     remarks = [text for text in (title, _remark(paths, curves, shown, len(labels))) if text]
     if remarks:
         figure.suptitle("; ".join(remarks), fontsize="small", color="dimgrey")
+    return figure
+
+
+def draw_arms(
+    paths: Paths, by_class: dict[str, tuple[Integers, list[ClusterCurve]]], ax: Axes | None
+) -> Figure:
+    """A panel for each title, with its members' arms (−1 for all others) and those arms' curves."""
+    figure, axes = panels(len(by_class), ax, way_out="Leave out ax or by", shared=True)
+    for (title, (arms, curves)), each in zip(by_class.items(), axes, strict=True):
+        for number, curve in enumerate(curves):
+            members = np.flatnonzero(arms == number)
+            _draw_cluster(each, paths, curve, number, members, _MAX_PATHS_PER_PANEL // len(curves))
+        each.set_title(title, fontsize="medium")
+    for each in axes:
+        _finish(each, paths)
+    legend_below(figure, ax, axes[0].get_legend_handles_labels()[0])
     return figure
 
 

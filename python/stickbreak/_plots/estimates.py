@@ -113,7 +113,8 @@ def draw_survival(
 
 
 def draw_incidence(bands: pd.DataFrame, cause: str, ends: Floats, ax: Axes | None) -> Figure:
+    """``bands`` is by that one cause, class and time."""
     figure, ax = panel(ax)
-    _draw_bands(bands, ends, ax)
+    _draw_bands(bands.droplevel("cause"), ends, ax)
     ax.set(ylabel=literal(f"cumulative incidence of {cause}"), ylim=(0, None))
     return figure

@@ -14,6 +14,7 @@ from stickbreak._mixed.model.choices import (
     TermsChoice,
 )
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._report.convergence import prints_maximum
 
 _MIXTURE = (
     "The model is a mixture. Its components are called clusters, and a class is made of clusters "
@@ -45,11 +46,11 @@ def choice_blocks(posterior: Posterior) -> list[Block]:
     call = posterior.call
     if call is None or call.choices is None:
         return []
-    sentences = call.choices.sentences or _sentences(call, call.choices)
+    sentences = call.choices.sentences or _sentences(call, call.choices, prints_maximum(posterior))
     return [BULLET.join(["What was chosen, and why", *sentences])]
 
 
-def _sentences(call: Call, choices: Choices) -> list[str]:
+def _sentences(call: Call, choices: Choices, is_maximum: bool) -> list[str]:
     sentences = [_SOLUTION if call.prints_maximum else _MIXTURE]
     if call.labels is not None:
         sentences.append(call.labels.note)
@@ -62,15 +63,29 @@ def _sentences(call: Call, choices: Choices) -> list[str]:
     for name, chosen in choices.outcomes.items():
         sentences += _scale(name, chosen.scale)
     sentences += _models(choices.outcomes)
+    for name, chosen in choices.outcomes.items():
+        sentences += _association(name, chosen)
     if choices.max_draws is not None:
         awaited = "the printed shares, means and coefficients"
-        if call.prints_maximum:
+        if is_maximum:
             awaited = "the verdict and any coefficients of covariates"
         sentences.append(
             f"The chains run until {awaited} have converged. A warning says so if "
             f"{choices.max_draws:,} draws each are not enough. draws= overrides that."
         )
     return sentences
+
+
+def _association(name: str, chosen: OutcomeChoices) -> list[str]:
+    if chosen.association_z is None:
+        return []
+    found = "found" if chosen.follows_level else "found no clear sign"
+    verdict = "allows for that" if chosen.follows_level else "leaves that out"
+    return [
+        f"A pilot fit {found} that, within a cluster, the hazard follows a subject's own level of "
+        f"{name} (z = {chosen.association_z:.1f}), so the model {verdict}. association= overrides "
+        "that."
+    ]
 
 
 def _scale(name: str, scale: ScaleChoice) -> list[str]:

@@ -2,6 +2,8 @@
 
 from stickbreak._base.types import Floats
 from stickbreak._classes.sampled.clustering import Clustering
+from stickbreak._design.studies.sampling import is_weighted
+from stickbreak._mixed.model.time_axis import class_covariates
 from stickbreak._mixed.posterior.diagnostics import parameter_convergence
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -15,11 +17,13 @@ def was_chosen(posterior: Posterior) -> bool:
 
 
 def prints_maximum(posterior: Posterior) -> bool:
+    if is_weighted(posterior.model.sampling):
+        return not posterior.model.is_prior
     return posterior.call is not None and posterior.call.prints_maximum
 
 
 def covariate_draws(posterior: Posterior) -> Draws:
-    """The coefficients other than those of the common course over time."""
+    """The coefficients other than those of the common course over time, and the classes' own."""
     named: dict[str, Floats] = {}
     for outcome, part in posterior.outcomes.items():
         for name in _covariate_names(part):
@@ -29,10 +33,11 @@ def covariate_draws(posterior: Posterior) -> Draws:
 
 def _covariate_names(outcome: OutcomePosterior) -> list[str]:
     model = outcome.model
+    by_class = class_covariates(model, outcome.time) if model.design.groups else []
     names = []
     for j, (name, column) in enumerate(zip(model.names, model.design.fixed, strict=True)):
         is_intercept = not column.parts
-        if is_intercept or j in model.coordinates.aliased:
+        if is_intercept or column.name in by_class or j in model.coordinates.aliased:
             continue
         is_interaction = len(column.parts) > 1
         if is_interaction or outcome.time not in model.design.numeric_covariates([column]):

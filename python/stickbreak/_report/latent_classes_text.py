@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, counted_in_use
-from stickbreak._base.printing import Block, percent, rounded
+from stickbreak._base.printing import Block, in_words, percent, rounded
 from stickbreak._classes.external.log_odds import predictors_in_fit
 from stickbreak._classes.maximised.source import CAUTION, MaximisedClasses
 from stickbreak._classes.observed import model_scale
@@ -25,8 +25,8 @@ def one_fit_blocks(
     bic: float,
 ) -> list[Block]:
     estimate = classes.estimate
-    blocks: list[Block] = [_heading(estimate.model, seed), _parameter_table(estimate)]
-    if notes := _notes(estimate.model):
+    blocks: list[Block] = [_heading(estimate.model, seed), parameter_table(estimate)]
+    if notes := [*_notes(estimate.model), *_site_notes(estimate)]:
         blocks.append("\n".join(notes))
     size = f"{n_parameters:.1f} effective parameters"
     if not estimate.model.table_columns.are_penalised:
@@ -41,7 +41,7 @@ def one_fit_blocks(
         blocks.append(share_table(classes))
         if estimate.model.columns:
             blocks += predictors_in_fit(classes, reference=0)._blocks()
-    return [*blocks, *classes.hazard_blocks(), measures, CAUTION]
+    return [*blocks, *classes.hazard_blocks(), *classes.design_blocks(), measures, CAUTION]
 
 
 def several_fits_blocks(
@@ -81,6 +81,8 @@ def _heading(model: LatentModel, seed: int) -> str:
     lines.append(
         f"{used} of {len(model.covariates):,} subjects ({model.subjects.name}); seed {seed}"
     )
+    if model.sampling is not None:
+        lines.append(model.sampling.description)
     return "\n".join(lines)
 
 
@@ -127,7 +129,21 @@ def _notes(model: LatentModel) -> list[str]:
     return notes
 
 
-def _parameter_table(estimate: LatentEstimate) -> pd.DataFrame:
+def _site_notes(estimate: LatentEstimate) -> list[str]:
+    model = estimate.model
+    notes = []
+    for outcome, effects in zip(model.outcomes, estimate.optimum.sites, strict=False):
+        rows = outcome.rows
+        places = [rows.names.index(name) for name in outcome.site_effects]
+        to_user = rows.scale * rows.basis[places] @ outcome.site_directions[: len(rows.basis)]
+        sds = np.sqrt(np.maximum(np.diag(to_user @ effects.covariance @ to_user.T), 0))
+        each = [f"{sd:.3g} in {name}" for name, sd in zip(outcome.site_effects, sds, strict=True)]
+        note = f"The sites' effects have a standard deviation of {in_words(each)}."
+        notes.append(model.named(outcome.name, note))
+    return notes
+
+
+def parameter_table(estimate: LatentEstimate) -> pd.DataFrame:
     summary = estimate.summary(0.95)
     # The shares are the last parameters, and have a table of their own.
     if estimate.k > 1:

@@ -9,12 +9,13 @@ from stickbreak._base.checks import counted
 from stickbreak._base.printing import in_words, percent
 from stickbreak._classes.estimation import Estimator
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.imputations import pooling_note
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
-from stickbreak._classes.sampled.partition import KSource
 from stickbreak._classes.sampled.source import SampledClasses
-from stickbreak._classes.solutions.solver import FitClasses
+from stickbreak._classes.solutions.solver import FitClasses, is_estimated
 from stickbreak._classes.solutions.source import SolutionClasses
 from stickbreak._classes.variation.regression import ScoreRegression
+from stickbreak._design.studies.sampling import SamplingDesign
 from stickbreak._mixed.maximum.rows import has_student_curves
 from stickbreak._mixed.model.families.scale import Scale
 from stickbreak._mixed.model.joint import JointModel
@@ -158,13 +159,9 @@ def _mixture(posterior: Posterior) -> str:
     return f"Subjects came from {mixture}. Each cluster had its own {in_words(own)}."
 
 
-def _is_estimated(classes: FitClasses) -> bool:
-    return isinstance(classes, SampledClasses) and classes.partition.k_source is KSource.DATA
-
-
 def _forming_of_classes(chapters: Chapters) -> list[str]:
     sentences = []
-    if _is_estimated(chapters.own):
+    if is_estimated(chapters.own):
         sentences.append(
             "In each posterior draw, clusters were merged into one class unless the subjects' own "
             "estimates showed a gap between them along the discriminant direction. That gives a "
@@ -179,13 +176,13 @@ def _forming_of_classes(chapters: Chapters) -> list[str]:
             "density, with more mean curves."
         )
     classes = chapters.described
-    if _is_estimated(classes):
-        return sentences
     if isinstance(classes, SampledClasses):
+        if is_estimated(classes):
+            return sentences
         asked = classes.partition.asked_k
         fewer = "" if classes.k == asked else f"; {classes.k} of them had members"
         return [*sentences, f"The number of classes was set to {asked}, and not estimated{fewer}."]
-    if not chapters.is_recommended:
+    if not (chapters.is_recommended or classes.follows_verdict):
         sentences.append(f"The number of classes was set to {classes.k}, and not estimated.")
     return [*sentences, _solution(classes, chapters.solver.posterior)]
 
@@ -212,13 +209,41 @@ def _joint_parts(model: JointModel) -> list[str]:
     event = model.event
     if event is not None:
         own = "level and trend" if event.has_trends else "level"
-        sentences.append(
-            f"The time to the event, {event.text}, was modelled jointly, with a hazard that was "
-            f"constant in {counted(len(event.breaks) - 1, 'piece')} of time and whose logarithm "
-            f"had its own {own} in each cluster."
+        hazard = (
+            f"a hazard that was constant in {counted(len(event.breaks) - 1, 'piece')} of time and"
         )
+        if event.competing:
+            hazard = (
+                f"a piecewise constant hazard for each of {len(event.causes)} competing causes,"
+            )
+        sentences.append(
+            f"The time to the event, {event.text}, was modelled jointly, with {hazard} whose "
+            f"logarithm had its own {own} in each cluster."
+        )
+    for outcome in model.outcomes:
+        if outcome.level is not None:
+            sentences.append(
+                "Within a cluster, the log hazard was linear in the subject's own level of "
+                f"{outcome.level.text(outcome)}, as in a shared-parameter model."
+            )
     if model.membership is not None:
         sentences.append(f"Membership followed a multinomial logit in {model.membership.text}.")
+    return sentences + _sampling(model.sampling)
+
+
+def _sampling(design: SamplingDesign | None) -> list[str]:
+    sentences = []
+    if design is not None and design.sites is not None:
+        sentences.append(
+            f"Subjects were nested in {design.n_units:,} levels of {design.sites.name}, which had "
+            "random effects and were the sampling units of all sandwich errors."
+        )
+    if design is not None and design.is_weighted:
+        sentences.append(
+            f"Each subject's log likelihood was weighted by {design.weights_column}, with "
+            "design-based sandwich errors. Gaps between clusters were judged with these weights, "
+            f"at Kish's effective sample size of {design.weights.sum():,.0f}."
+        )
     return sentences
 
 
@@ -258,14 +283,14 @@ def _results(chapters: Chapters) -> list[str]:
     own = chapters.own
     verdict = own.standing.verdict
     sentences = []
-    if own.k > 1 and _is_estimated(own):
+    if own.k > 1 and is_estimated(own):
         probability = verdict.count_probabilities[own.k - 1]
         start = f"We found {own.k} distinct classes (posterior probability {probability:.2f}), with"
         sentences.append(f"{start} {_shares(own)}.")
     elif own.k == 1 or verdict.is_unreliable:
         sentences.append(_verdict(verdict))
     classes = chapters.described
-    if classes.k > 1 and not _is_estimated(classes):
+    if classes.k > 1 and not is_estimated(classes):
         sentences.append(_description(classes))
     return sentences
 
@@ -302,6 +327,10 @@ def _shares(classes: FitClasses) -> str:
 
 
 def _analysis(analysis: Analysis) -> str:
+    return _method(analysis) + pooling_note(analysis._n_imputations)
+
+
+def _method(analysis: Analysis) -> str:
     if isinstance(analysis, ScoreRegression):
         other = "covariates" if analysis.family is None else "a distal outcome"
         return (

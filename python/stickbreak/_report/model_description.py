@@ -3,6 +3,9 @@
 import numpy as np
 
 from stickbreak._base.checks import counted, counted_in_use, listed
+from stickbreak._base.printing import in_words
+from stickbreak._design.studies.sampling import is_weighted
+from stickbreak._mixed.model.event import Event
 from stickbreak._mixed.model.families.scale import Scale
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -31,14 +34,36 @@ def model_description(posterior: Posterior) -> str:
         ]
     event = model.event
     if event is not None:
+        lines.append(_event(event))
+    for place in model.followed:
+        outcome = model.outcomes[place]
+        assert outcome.level is not None
         lines.append(
-            f"Event: {event.text}; {counted(int(event.follow_up.has_event.sum()), 'event')} in "
-            f"{counted(len(event.subjects), 'subject')}; a piecewise constant hazard, in "
-            f"{counted(len(event.breaks) - 1, 'piece')}"
+            f"The hazard follows each subject's own level of {outcome.level.text(outcome)}."
+        )
+    if model.sampling is not None:
+        lines.append(model.sampling.description)
+    if is_weighted(model.sampling):
+        lines.append(
+            "The draws, summary() and predictions are unweighted, and describe the sample."
         )
     if model.membership is not None:
         lines.append(f"Membership: a multinomial logit in {model.membership.text}")
     return "\n".join(lines)
+
+
+def _event(event: Event) -> str:
+    subjects = counted(len(event.subjects), "subject")
+    if event.competing:
+        counts = [f"{cause.has_event.sum():,} of {event.name_of(cause)}" for cause in event.causes]
+        return (
+            f"Competing events: {event.text}; {in_words(counts)} in {subjects}; piecewise "
+            "constant hazards"
+        )
+    return (
+        f"Event: {event.text}; {counted(int(event.follow_up.has_event.sum()), 'event')} in "
+        f"{subjects}; a piecewise constant hazard, in {counted(len(event.breaks) - 1, 'piece')}"
+    )
 
 
 def _data(model: Model, n_dropped: int) -> str:

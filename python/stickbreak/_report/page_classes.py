@@ -3,9 +3,7 @@
 from stickbreak._classes.classes import Classes
 from stickbreak._classes.external.predictors import ClassPredictors
 from stickbreak._classes.rule.verdict import VerdictKind
-from stickbreak._classes.sampled.partition import KSource
-from stickbreak._classes.sampled.source import SampledClasses
-from stickbreak._classes.solutions.solver import FitClasses
+from stickbreak._classes.solutions.solver import FitClasses, is_estimated
 from stickbreak._classes.text import class_lines
 from stickbreak._classes.variation.regression import ScoreRegression
 from stickbreak._plots.canvas import as_picture
@@ -62,7 +60,7 @@ def _posterior_of_k(classes: FitClasses) -> Section:
     if classes.standing.verdict.is_unreliable:
         return ["This fit gives no trustworthy posterior of the number of distinct classes."]
     title = "Classes that overlap count as one in the posterior of the number of distinct classes:"
-    if not isinstance(classes, SampledClasses) or classes.partition.k_source is not KSource.DATA:
+    if not is_estimated(classes):
         title = f"The classes above are a description. {title}"
     probabilities = Classes(classes).k_probabilities.map("{:.2f}".format)
     return [title, probabilities.to_frame().T.rename_axis("classes")]

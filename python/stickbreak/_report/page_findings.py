@@ -59,7 +59,7 @@ class Chapters:
         else:
             finding += classes_section(self.own)
         if was_chosen(posterior):
-            finding += covariate_blocks(posterior)
+            finding += covariate_blocks(self.solver)
         return {
             "Finding": finding,
             "How the subjects differ": self._variation(),

@@ -5,13 +5,17 @@ import pandas as pd
 
 from stickbreak._base.printing import Block, with_interval
 from stickbreak._classes.observed import model_scale
+from stickbreak._classes.solutions.solver import Solver
+from stickbreak._classes.solutions.source import SolutionClasses
 from stickbreak._design.formula.expressions import spelled
+from stickbreak._design.studies.sampling import is_weighted
 from stickbreak._mixed.model.axis import Axis, centre_if_far_from_zero, centred
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior.convergence import LOOSE, misses_limits
 from stickbreak._posterior.draws import estimates_table
 from stickbreak._report.convergence import covariate_draws
+from stickbreak._report.latent_classes_text import parameter_table
 
 _FAMILY_PARAMETER_MEANINGS = {
     "shape": "A smaller one means a more dispersed outcome.",
@@ -54,10 +58,17 @@ def _centring_notes(model: Model) -> list[str]:
     return notes
 
 
-def covariate_blocks(posterior: Posterior) -> list[Block]:
+def covariate_blocks(solver: Solver) -> list[Block]:
     """The covariates alone, and the family's own parameters, such as the dispersion of a count."""
+    posterior = solver.posterior
     blocks: list[Block] = []
     draws = covariate_draws(posterior)
+    if is_weighted(posterior.model.sampling) and isinstance(
+        own := solver.classes(), SolutionClasses
+    ):
+        table = parameter_table(own.estimate)
+        shown = table[table.index.isin(list(draws))]
+        return [_covariate_title(posterior), shown] if len(shown) else []
     if len(draws):
         blocks += [_covariate_title(posterior), estimates_table(draws.summary())]
     for outcome in posterior.outcomes:

@@ -19,7 +19,7 @@ from stickbreak._report.solutions_text import recommendation_blocks
 def bayes_blocks(solver: Solver, modes: Modes | None) -> list[Block]:
     """``modes`` is None unless the fit describes its subjects beyond the verdict."""
     posterior = solver.posterior
-    body = _chosen_model(posterior) if was_chosen(posterior) else _written_model(posterior)
+    body = _chosen_model(solver) if was_chosen(posterior) else _written_model(posterior)
     return [*_opening(solver, modes), *body]
 
 
@@ -41,9 +41,10 @@ def _opening(solver: Solver, modes: Modes | None) -> list[Block]:
     ]
 
 
-def _chosen_model(posterior: Posterior) -> list[Block]:
+def _chosen_model(solver: Solver) -> list[Block]:
     """Of ``trajectories``."""
-    blocks = [*covariate_blocks(posterior), *choice_blocks(posterior), model_description(posterior)]
+    posterior = solver.posterior
+    blocks = [*covariate_blocks(solver), *choice_blocks(posterior), model_description(posterior)]
     slow_mixing = slow_mixing_sentence(posterior)
     if slow_mixing is not None:
         blocks.append(

@@ -26,6 +26,7 @@ class Overrides:
     covariance: Any = None
     sigma: Any = None
     slips: Any = "drop"
+    association: Any = "auto"
     random_effects: bool = True
 
     def of_outcome(self, name: str, outcomes: list[str]) -> "Overrides":

@@ -10,11 +10,13 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._classes.rule.skew import remaining_skew
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._fits.bayes.fit import BayesFit
+from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.maximum.latent.search import MAX_CLASSES
 from stickbreak._mixed.model.choices import Choices
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 from stickbreak._trajectories.arguments import Overrides
+from stickbreak._trajectories.association import choose_association
 from stickbreak._trajectories.choosing import choose_model, request_for
 from stickbreak._trajectories.reading import read_study
 from stickbreak._trajectories.settling import MIN_FIRST_DRAWS, RunPlan, run_until_settled
@@ -28,6 +30,9 @@ def trajectories(
     id: str | None = None,
     *,
     covariates: Any = (),
+    class_covariates: Any = (),
+    site: str | None = None,
+    sampling_weights: str | None = None,
     family: str | dict[str, str] = "auto",
     limits: Any = "auto",
     transform: str | dict[str, str | None] | None = "auto",
@@ -35,6 +40,7 @@ def trajectories(
     random_effects: bool = True,
     membership: str | None = None,
     event: str | None = None,
+    association: str | dict[str, str | None] | None = "auto",
     link: str | dict[str, str] | None = None,
     covariance: str | dict[str, str] | None = None,
     sigma: str | dict[str, str] | None = None,
@@ -74,6 +80,15 @@ def trajectories(
         matched by it.
     covariates : list of str
         Columns that shift the outcome alike in every class, or terms such as ``"treated:week"``.
+    class_covariates : list of str
+        Terms whose effect differs by class, such as ``"drug:week"``. ``classes().effects()`` has
+        their coefficients.
+    site : str, optional
+        The column of clinics, schools or families in which the subjects are nested. Sites differ
+        at random in level and slope, and all that follows the classes allows for them.
+    sampling_weights : str, optional
+        A column that is constant within a subject. The finding then describes the population, with
+        design-based intervals. Any sites are the sampling units.
     family : str
         As in ``bayes``. By default two values are yes or no, up to ten are ordered categories,
         and more are Gaussian, or Student if a pilot fit finds heavy tails. A count must name its
@@ -91,7 +106,11 @@ def trajectories(
     membership : str, optional
         With ``k``, covariates that predict the class inside the fit, such as ``"sex + age"``.
     event : str, optional
-        An event whose hazard differs by class, such as ``"Surv(exit, died) ~ sex"``.
+        An event whose hazard differs by class, such as ``"Surv(exit, died) ~ sex"``. Its status may
+        be 0 for censoring and 1, 2, ... for causes that compete.
+    association : {"auto", "level", None}
+        Whether, within a class, the hazard also follows the subject's own level. By default it
+        does if a pilot fit shows that.
     link, priors, missing
         As in ``bayes``.
     slips : {"drop", "keep"}
@@ -156,6 +175,7 @@ def trajectories(
         covariance=covariance,
         sigma=sigma,
         slips=slips,
+        association=association,
         random_effects=flag("random_effects", random_effects),
     )
     study = read_study(
@@ -164,13 +184,16 @@ def trajectories(
         time,
         id,
         covariates=covariates,
+        class_covariates=class_covariates,
         membership=membership,
         event=event,
+        site=site,
+        sampling_weights=sampling_weights,
         overrides=overrides,
     )
 
-    def run(choices: Choices) -> BayesFit:
-        request = replace(
+    def request_of(choices: Choices) -> ModelRequest:
+        return replace(
             request_for(study, choices),
             link=link,
             priors=priors,
@@ -180,8 +203,13 @@ def trajectories(
             start="dispersed" if k is None or priors is not None else "maximum",
             membership=membership,
             event=event,
+            site=site,
+            sampling_weights=sampling_weights,
         )
-        return run_until_settled(study, request, replace(choices, k=k), plan)
+
+    def run(choices: Choices) -> BayesFit:
+        choices = choose_association(study, choices, overrides, request_of)
+        return run_until_settled(study, request_of(choices), replace(choices, k=k), plan)
 
     choices = choose_model(study, overrides, skews={})
     fit = run(choices)

@@ -4,9 +4,16 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._base.exceptions import kept_warnings
+from stickbreak._design import build_design
 from stickbreak._design.formula.expressions import spelled
+from stickbreak._design.frames.accepted import as_is
+from stickbreak._design.matrix.group_terms import BASIS_SIZES
 from stickbreak._mixed.build.request import ModelRequest
-from stickbreak._mixed.model.choices import Choices, OutcomeChoices, Skew
+from stickbreak._mixed.model.choices import Choices, OutcomeChoices, Skew, SubjectEffects
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._trajectories.arguments import Overrides
 from stickbreak._trajectories.clock import choose_clock, time_term
@@ -33,7 +40,7 @@ def request_for(study: Study, choices: Choices) -> ModelRequest:
     for visits in study.outcomes:
         chosen = choices.outcomes[visits.y]
         requests[visits.y] = ModelRequest(
-            _formula(visits, study.covariates, chosen),
+            _formula(visits, study, chosen),
             family=chosen.scale.family,
             limits=chosen.scale.limits,
             transform=chosen.scale.transform,
@@ -43,24 +50,46 @@ def request_for(study: Study, choices: Choices) -> ModelRequest:
             sigma="shared" if chosen.terms.sigma is None else chosen.terms.sigma,
             subject_curves="learnt" if chosen.terms.learns_curves else "penalised",
             subject_scales=chosen.terms.has_scales,
+            association="level" if chosen.follows_level else None,
         )
     return _merged(requests) if len(requests) > 1 else requests[study.outcomes[0].y]
 
 
-def _formula(visits: OutcomeVisits, covariates: list[str], chosen: OutcomeChoices) -> str:
+def _formula(visits: OutcomeVisits, study: Study, chosen: OutcomeChoices) -> str:
     response = spelled(visits.y)
     column = visits.table[visits.y]
     is_binary = family_named(chosen.scale.family).has_trials and chosen.scale.n_values == 2
     if is_binary and column.dtype.kind in "iuf" and not column.isin([0, 1]).all():
         response = f"C({response})"
     time = time_term(chosen.clock)
+    id = spelled(visits.id)
+    effects = chosen.terms.subject_effects
+    smooth = _smooth(visits, study.class_covariates, time, effects)
     terms = [
-        *covariates,
-        cluster_term(chosen.terms.cluster_curve, time, spelled(visits.id)),
+        *study.covariates,
+        cluster_term(chosen.terms.cluster_curve, time, id, smooth, study.class_covariates),
     ]
-    if chosen.terms.subject_effects != "none":
-        terms.append(subject_term(chosen.terms.subject_effects, time, spelled(visits.id)))
+    if effects != "none":
+        terms.append(subject_term(effects, time, id, smooth))
+    if study.site is not None:
+        of_sites: SubjectEffects = "level" if effects == "level" else "slope"
+        terms.append(subject_term(of_sites, time, spelled(study.site)))
     return f"{response} ~ {' + '.join(terms)}"
+
+
+def _smooth(
+    visits: OutcomeVisits, class_covariates: list[str], time: str, effects: SubjectEffects
+) -> str | None:
+    """A smaller one, if the classes' further columns leave too little room for the usual one."""
+    if not class_covariates:
+        return None
+    formula = f"{spelled(visits.y)} ~ {time} + {' + '.join(class_covariates)}"
+    with kept_warnings():
+        n_further = len(build_design(formula, as_is(visits.table))[0].fixed) - 2
+    room = _core.MAX_EFFECTS - n_further
+    size = room // 2 if effects == "smooth" else room - 2
+    usual = int(np.clip(np.ceil(len(visits.table) / len(visits.counts)), *BASIS_SIZES))
+    return None if size >= usual else f"s({time}, k={max(size, BASIS_SIZES[0])})"
 
 
 def _merged(requests: dict[str, ModelRequest]) -> ModelRequest:

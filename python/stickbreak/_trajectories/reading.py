@@ -15,6 +15,7 @@ from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.formula.parsing import parse_formula
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.studies.labelled_times import VisitLabels
+from stickbreak._design.studies.sampling_columns import SamplingColumns
 from stickbreak._design.studies.wide import WideLayout, as_pandas_code
 from stickbreak._mixed.build.preparing import subject_columns
 from stickbreak._mixed.model.axis import Axis
@@ -39,6 +40,8 @@ class Study:
     wide: WideLayout | None
     labels: VisitLabels | None
     preamble: str
+    class_covariates: list[str]
+    site: str | None
 
     @property
     def empty_cells(self) -> int | None:
@@ -56,12 +59,17 @@ def read_study(
     id: Any,
     *,
     covariates: Any,
+    class_covariates: Any,
     membership: Any,
     event: Any,
+    site: Any,
+    sampling_weights: Any,
     overrides: Overrides,
 ) -> Study:
     source = Source(data)
-    terms, covariate_columns = _covariate_terms(covariates, source.names, time)
+    terms, covariate_columns = _covariate_terms("covariates", covariates, source.names, time)
+    by_class, further = _covariate_terms("class_covariates", class_covariates, source.names, time)
+    covariate_columns += [name for name in further if name not in covariate_columns]
     if id is not None:
         id = _column("id", id)
 
@@ -69,6 +77,7 @@ def read_study(
     labels = None
     if pd.api.types.is_list_like(time):
         further = [*subject_columns(membership, event, source.names), *overrides.limit_columns]
+        further += [name for name in (site, sampling_weights) if isinstance(name, str)]
         kept = dict.fromkeys([*covariate_columns, *(name for name in further if name != id)])
         wide = WideLayout.read(source, y, time, id, list(kept))
         wide.screen(source, overrides.expected_tails, has_limits=overrides.has_limits)
@@ -86,14 +95,20 @@ def read_study(
 
     names = _outcome_names(y)
     _require_distinct([*names, time, id, *covariate_columns])
+    with kept_warnings():
+        sampling = SamplingColumns.read(long, [id], site, sampling_weights, "drop")
+    left_out = None if sampling is None else sampling.is_left_out
     outcomes = [
-        OutcomeVisits.read(Source(long), name, time, id, covariate_columns) for name in names
+        OutcomeVisits.read(Source(long), name, time, id, covariate_columns, left_out)
+        for name in names
     ]
     # A subject has entered once any of its outcomes is measured.
     seen = pd.concat([visits.table[[id, time]] for visits in outcomes])
     subjects = pd.factorize(seen[id])[0]
     require_one_clock(Axis.of(seen, time), subjects, id, data, is_wide=wide is not None)
-    return Study(long, outcomes, terms, wide, labels, _preamble(data, long, wide, labels))
+    return Study(
+        long, outcomes, terms, wide, labels, _preamble(data, long, wide, labels), by_class, site
+    )
 
 
 def _preamble(data: Any, long: Any, wide: WideLayout | None, labels: VisitLabels | None) -> str:
@@ -137,14 +152,16 @@ def _require_distinct(columns: list[str]) -> None:
         )
 
 
-def _covariate_terms(covariates: Any, names: list[str], time: Any) -> tuple[list[str], list[str]]:
+def _covariate_terms(
+    argument: str, covariates: Any, names: list[str], time: Any
+) -> tuple[list[str], list[str]]:
     """Each entry as a term, and the columns that they use beside the time."""
     if isinstance(covariates, Mapping):
         raise InputError(
-            "covariates is one list for all outcomes. To give each its own, pass sb.bayes a list "
+            f"{argument} is one list for all outcomes. To give each its own, pass sb.bayes a list "
             "of formulas."
         )
-    entries = texts("covariates", covariates)
+    entries = texts(argument, covariates)
     if not pd.api.types.is_list_like(time):
         time_columns = [str(time)]
     else:
@@ -158,7 +175,7 @@ def _covariate_terms(covariates: Any, names: list[str], time: Any) -> tuple[list
             known = [*names, *time_columns, _ANY_RESPONSE]
             parsed = parse_formula(f"{_ANY_RESPONSE} ~ {term}", known, [])
         if parsed.groups:
-            raise InputError(f"covariates takes no random-effects term. Pass {term!r} to bayes().")
+            raise InputError(f"{argument} takes no random-effects term. Pass {term!r} to bayes().")
         taken = {_ANY_RESPONSE, *time_columns, *columns}
         columns += [name for name in parsed.columns() if name not in taken]
     return terms, columns

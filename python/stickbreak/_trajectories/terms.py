@@ -67,11 +67,13 @@ def curve_terms(curve: CurveShape, time: str) -> str:
     return " + ".join(power(time, degree + 1) for degree in range(_DEGREES[curve]))
 
 
-def cluster_term(curve: CurveShape, time: str, id: str) -> str:
-    terms = curve_terms(curve, time)
-    return f"dp({terms} | {id})" if curve == "smooth" else f"dp(1 + {terms} | {id})"
+def cluster_term(
+    curve: CurveShape, time: str, id: str, smooth: str | None, covariates: list[str]
+) -> str:
+    course = f"1 + {curve_terms(curve, time)}" if curve != "smooth" else smooth or f"s({time})"
+    return f"dp({' + '.join([course, *covariates])} | {id})"
 
 
-def subject_term(effects: SubjectEffects, time: str, id: str) -> str:
-    terms = {"smooth": f"s({time})", "slope": f"1 + {time}", "level": "1"}
+def subject_term(effects: SubjectEffects, time: str, id: str, smooth: str | None = None) -> str:
+    terms = {"smooth": smooth or f"s({time})", "slope": f"1 + {time}", "level": "1"}
     return f"({terms[effects]} | {id})"

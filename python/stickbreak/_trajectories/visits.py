@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError, kept_warnings
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Source
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import spelled
@@ -28,9 +28,17 @@ class OutcomeVisits:
 
     @classmethod
     def read(
-        cls, source: Source, y: str, time: str, id: str, covariates: list[str]
+        cls,
+        source: Source,
+        y: str,
+        time: str,
+        id: str,
+        covariates: list[str],
+        left_out: Mask | None,
     ) -> "OutcomeVisits":
         table, _ = read_columns(source, [y, time, id, *covariates], None)
+        if left_out is not None:
+            table = table[~left_out]
         structure = VisitStructure.learn(source, table, [[id]], [time, *covariates], spelled(y))
         # The fit itself reports the rows that it leaves out.
         with kept_warnings():

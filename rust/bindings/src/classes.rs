@@ -64,6 +64,7 @@ pub struct DrawnClustersArg<'py> {
     probabilities: PyReadonlyArray2<'py, f64>,
     profiles: Vec<PyReadonlyArray3<'py, f64>>,
     labels: PyReadonlyArray2<'py, u32>,
+    weights: PyReadonlyArray1<'py, f64>,
 }
 
 impl DrawnClustersArg<'_> {
@@ -74,6 +75,7 @@ impl DrawnClustersArg<'_> {
             probabilities: self.probabilities.as_array(),
             profiles: self.profiles.iter().map(PyReadonlyArray3::as_array).collect(),
             labels: self.labels.as_array(),
+            weights: self.weights.as_array(),
         }
     }
 }

@@ -144,6 +144,7 @@ impl ColumnsArg {
 pub struct ProblemArg<'py> {
     outcomes: Vec<OutcomeArg<'py>>,
     covariates: Table<'py>,
+    weights: PyReadonlyArray1<'py, f64>,
     columns: ColumnsArg,
 }
 
@@ -152,6 +153,7 @@ impl ProblemArg<'_> {
         let problem = Problem {
             outcomes: self.outcomes.iter().map(OutcomeArg::build).collect::<PyResult<_>>()?,
             covariates: owned(self.covariates.as_array()),
+            weights: self.weights.as_array().to_owned(),
             columns: self.columns.build()?,
         };
         detached(py, || LatentClasses::new(problem))

@@ -4,7 +4,9 @@ use crate::call::translated;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use stickbreak_core::family::{Noise, SampledFamily, Transformation};
-use stickbreak_core::mixed::{Correlation, Data, Intervals, Nesting, Rows, Structure, TermData};
+use stickbreak_core::mixed::{
+    Association, Correlation, Data, Intervals, Nesting, Rows, Structure, TermData,
+};
 
 #[derive(FromPyObject)]
 pub struct RowsArg<'py> {
@@ -120,6 +122,14 @@ struct NestingArg {
 }
 
 #[derive(FromPyObject)]
+struct AssociationArg<'py> {
+    n_outcomes: usize,
+    causes: PyReadonlyArray1<'py, u32>,
+    unit_atoms: PyReadonlyArray2<'py, f64>,
+    prior_sd: f64,
+}
+
+#[derive(FromPyObject)]
 pub struct DataArg<'py> {
     family: String,
     link: String,
@@ -136,6 +146,8 @@ pub struct DataArg<'py> {
     count: usize,
     visits: Option<PyReadonlyArray1<'py, u32>>,
     n_subjects: Vec<usize>,
+    has_levels: bool,
+    association: Option<AssociationArg<'py>>,
 }
 
 impl DataArg<'_> {
@@ -165,6 +177,13 @@ impl DataArg<'_> {
             terms: terms.collect(),
             nestings: nestings.collect(),
             count: self.count,
+            has_levels: self.has_levels,
+            association: self.association.as_ref().map(|given| Association {
+                n_outcomes: given.n_outcomes,
+                causes: given.causes.as_array().to_vec(),
+                unit_atoms: given.unit_atoms.as_array().as_standard_layout().into_owned(),
+                prior_sd: given.prior_sd,
+            }),
         })
     }
 }

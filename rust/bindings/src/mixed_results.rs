@@ -22,7 +22,7 @@ pub fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<(Fields<'_>, Vec<F
     let terms;
     let common = export!(py, draws, Draws:
         coefficients error_variance smooth_variances shape rho level_variances zero_probability
-        zero_slope correlations transformation log_likelihood;
+        zero_slope correlations transformation associations log_likelihood;
         terms => terms
     );
     Ok((common, terms.into_iter().map(export_term).collect::<PyResult<_>>()?))

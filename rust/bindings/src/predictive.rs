@@ -257,15 +257,26 @@ pub fn classify<'py>(
     Ok(table.into_pyarray(py))
 }
 
+#[derive(FromPyObject)]
+pub struct OutlookArg<'py> {
+    n_causes: usize,
+    n_horizons: usize,
+    horizons: PyReadonlyArray1<'py, u32>,
+    coverage: f64,
+}
+
 #[pyfunction]
 pub fn risks<'py>(
     py: Python<'py>,
     visits: JointVisitsArg,
-    probability: f64,
+    outlook: OutlookArg,
     threads: usize,
 ) -> PyResult<Table<'py>> {
     let visits = visits.view()?;
-    Ok(interruptible(py, threads, |w| predictive::risks(&visits, probability, w))?.into_pyarray(py))
+    let OutlookArg { n_causes, n_horizons, coverage, .. } = outlook;
+    let horizons = outlook.horizons.as_array();
+    let outlook = predictive::Outlook { n_causes, n_horizons, horizons, coverage };
+    Ok(interruptible(py, threads, |workers| outlook.risks(&visits, workers))?.into_pyarray(py))
 }
 
 #[derive(FromPyObject)]

@@ -13,6 +13,7 @@ pub struct TwoStepArg<'py> {
     variance_directions: PyReadonlyArray2<'py, f64>,
     probabilities: PyReadonlyArray2<'py, f64>,
     covariates: PyReadonlyArray2<'py, f64>,
+    weights: PyReadonlyArray1<'py, f64>,
     has_direct_effects: bool,
     pseudo_count: f64,
 }
@@ -61,6 +62,7 @@ pub fn fit_second_step<'py>(
         variance_directions: given.variance_directions.as_array(),
         probabilities: given.probabilities.as_array(),
         covariates: given.covariates.as_array(),
+        weights: given.weights.as_array(),
         has_direct_effects: given.has_direct_effects,
         pseudo_count: given.pseudo_count,
     };
@@ -72,7 +74,7 @@ pub fn fit_second_step<'py>(
     })?;
     let converged;
     let arrays = export!(py, estimate, Estimate:
-        parameters information score_variance draw_scores probabilities means;
+        parameters information scores pseudo_variance draw_scores probabilities means;
         has_converged => converged
     );
     Ok((arrays, converged))

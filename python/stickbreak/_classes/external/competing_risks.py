@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import probability, whole_number
+from stickbreak._base.checks import choice, probability, whole_number
 from stickbreak._base.printing import Block, with_interval
 from stickbreak._classes.estimation import Estimation
 from stickbreak._classes.external.incidence import incidence_table, survival_table
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 class CompetingRisks(Result):
     """Each class's cause-specific hazards and cumulative incidences, from ``Classes.outcome``.
 
-    The status is 0 for censoring, and 1, 2, ... for the causes.
+    The status is 0 for censoring and 1, 2, ... for the causes, or a categorical whose first level
+    is censoring.
 
     Examples
     --------
@@ -131,13 +132,13 @@ class CompetingRisks(Result):
         """
         return self._by_cause([cause.coefficients(prob) for cause in self._causes])
 
-    def test(self, cause: int = 1) -> HypothesisTest:
+    def test(self, cause: int | str = 1) -> HypothesisTest:
         """Wald's test that all classes have the same hazard of one cause, given the covariates.
 
         Parameters
         ----------
-        cause : int
-            Its code in the status.
+        cause : int or str
+            Its code or its level in the status.
 
         Returns
         -------
@@ -154,10 +155,13 @@ class CompetingRisks(Result):
         >>> deaths.test(2).df
         1
         """
-        return self._causes[whole_number("cause", cause, 1, len(self._causes)) - 1].test()
+        return self._by_label[self._label(cause)].test()
 
     def incidence(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had each event first, at the covariates' means.
+
+        Without covariates, delayed entry or ``breaks``, it is Aalen and Johansen's estimate with
+        each subject weighted by its probability of the class.
 
         Parameters
         ----------
@@ -182,7 +186,7 @@ class CompetingRisks(Result):
         >>> deaths.incidence(at=[0, 5])["estimate"].gt(0).tolist()[:2]
         [False, True]
         """
-        hazards = {code: cause._hazard for code, cause in enumerate(self._causes, 1)}
+        hazards = {label: cause._hazard for label, cause in self._by_label.items()}
         return incidence_table(hazards, at, probability(prob))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
@@ -214,13 +218,13 @@ class CompetingRisks(Result):
         return survival_table([cause._hazard for cause in self._causes], at, probability(prob))
 
     def plot(
-        self, *, cause: int | None = None, prob: float = 0.95, ax: "Axes | None" = None
+        self, *, cause: int | str | None = None, prob: float = 0.95, ax: "Axes | None" = None
     ) -> "Figure":
         """Plot each class's cumulative incidences with their bands, in a panel for each cause.
 
         Parameters
         ----------
-        cause : int, optional
+        cause : int or str, optional
             One cause alone.
         prob : float
             The coverage of the bands.
@@ -245,28 +249,39 @@ class CompetingRisks(Result):
 
         bands = self.incidence(prob=prob)
         ends = self._causes[0]._hazard.observed.last_seen
-        codes = list(range(1, len(self._causes) + 1))
-        if cause is not None:
-            codes = [whole_number("cause", cause, 1, len(codes))]
-        plots = []
-        for code in codes:
-            own_bands = bands.loc[[code]].droplevel("cause")
-            plots.append(partial(draw_incidence, own_bands, self._causes[code - 1]._name, ends))
+        plots = [
+            partial(draw_incidence, bands.loc[[label]], self._by_label[label]._name, ends)
+            for label in (self._by_label if cause is None else [self._label(cause)])
+        ]
         return one_below_another(plots, ax, "cause")
 
     @property
     def _estimation(self) -> Estimation:
         return self._causes[0]._estimation
 
+    @property
+    def _n_imputations(self) -> int:
+        return self._causes[0]._n_imputations
+
+    @property
+    def _by_label(self) -> dict[Any, ClassOutcome]:
+        return {cause._label or code: cause for code, cause in enumerate(self._causes, 1)}
+
+    def _label(self, cause: object) -> Any:
+        labels = list(self._by_label)
+        if isinstance(cause, str) and isinstance(labels[0], str):
+            return choice("cause", cause, tuple(labels))
+        return labels[whole_number("cause", cause, 1, len(labels)) - 1]
+
     def _by_cause(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(dict(enumerate(tables, 1)), names=["cause"])
+        return pd.concat(tables, keys=list(self._by_label), names=["cause"])
 
     def _blocks(self) -> list[Block]:
         first = self._causes[0]
         blocks: list[Block] = [
             f"Competing risks by class: {self.formula}\nCause-specific hazard ratios against class "
-            f"{first.reference}, with 95% intervals. A status of 0 is censoring. "
-            f"{self._estimation.description(self.n_subjects)}"
+            f"{first.reference}, with 95% intervals. Any other status is censoring. "
+            f"{first._description}"
         ]
         for cause in self._causes:
             blocks += [f"Of {cause._name}:", *cause._tables()]

@@ -31,12 +31,15 @@ from stickbreak._classes.external.observed_survival import (
     no_events_warning,
 )
 from stickbreak._classes.external.outcome import ClassOutcome
+from stickbreak._classes.external.step_errors import StepErrors
 from stickbreak._classes.external.two_step import SecondStep, TwoStep
 from stickbreak._classes.external.used_subjects import UsedSubjects, other_variables
+from stickbreak._classes.imputations import each_imputation, pooled_fields
 from stickbreak._classes.source import ClassSource
 from stickbreak._design.formula.expressions import on_one_line, unspelled
 from stickbreak._design.formula.parsing import sides_of
 from stickbreak._design.studies.event_rows import event_table
+from stickbreak._design.studies.sampling import df_of, small_sample_terms
 from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._mixed.model.families.table import family_named
@@ -85,26 +88,53 @@ class DistalFormula:
         complete = rows.table(names) if event is None else event_table(rows, event, names)
         return cls(text, event, rows, taken, complete)
 
-    def columns(self, table: pd.DataFrame) -> SubjectColumns:
-        return SubjectColumns.learn(self.text, table, self.taken, self.rows.source)
+    def columns(self, table: pd.DataFrame, weights: Floats) -> SubjectColumns:
+        return SubjectColumns.learn(self.text, table, self.taken, self.rows.source, weights)
 
 
 def fit_outcome(
     source: ClassSource, request: OutcomeRequest, data: Any
 ) -> ClassOutcome | CompetingRisks:
+    by_frame = each_imputation(
+        data,
+        source.classification.ids,
+        lambda frame: DistalFormula.read(other_variables(source, frame), request).complete,
+        lambda frame: _of_one_frame(source, request, frame),
+    )
+    if len({len(causes) for causes in by_frame}) > 1:
+        raise InputError("the imputed frames differ in their causes. Merge any that some lack.")
+    causes = [_pooled(results) for results in zip(*by_frame, strict=True)]
+    return causes[0] if len(causes) == 1 else CompetingRisks(causes)
+
+
+def _pooled(results: Sequence[ClassOutcome]) -> ClassOutcome:
+    first = results[0]
+    if len(results) == 1:
+        return first
+    observed = [each._survival for each in results if each._survival is not None]
+    variances = [each._sigmas**2 for each in results if each._sigmas is not None]
+    return replace(
+        first,
+        _survival=ObservedSurvival.pooled(observed) if observed else None,
+        _sigmas=np.sqrt(np.mean(variances, axis=0)) if variances else None,
+        **pooled_fields(results),
+    )
+
+
+def _of_one_frame(source: ClassSource, request: OutcomeRequest, data: Any) -> list[ClassOutcome]:
+    """One for each cause."""
     formula = DistalFormula.read(other_variables(source, data), request)
     event = formula.event
     subjects = UsedSubjects.of(source, formula.complete)
-    columns = formula.columns(subjects.table)
+    columns = formula.columns(subjects.table, subjects.weights)
     covariates = columns.whitened(subjects.table)
     if event is None:
         rows = measured_rows(subjects.table, columns, request.family, sigma=request.sigma)
         if rows.outcome.link == "identity":
             require_scatter(subjects, rows.outcome, rows.causes[0].name, request.is_robust)
     else:
-        follow_ups = event.read_causes(subjects.table)
-        rows = event_rows(covariates, follow_ups, request.breaks)
-        covariates = _with_entry(covariates, event.entries(subjects.table))
+        rows = event_rows(covariates, event, subjects.table, request.breaks)
+        covariates = _with_entry(covariates, event.entries(subjects.table), subjects.weights)
 
     # An event that the fit has seen must not count twice.
     response = columns.design.response if event is None else event
@@ -129,10 +159,8 @@ def fit_outcome(
     warn_all(warnings)
 
     results = model.results(step, event)
-    if len(results) > 1:
-        return CompetingRisks(results)
     refusal = None if event is None else event.why_no_probability(subjects.table)
-    return replace(results[0], _refusal=refusal)
+    return [replace(result, _refusal=refusal) for result in results]
 
 
 def _sides(formula: Any, columns: Sequence[str]) -> tuple[str, str]:
@@ -148,9 +176,9 @@ def _sides(formula: Any, columns: Sequence[str]) -> tuple[str, str]:
     return sides[0], sides[1]
 
 
-def _with_entry(covariates: Floats, entry: Floats) -> Floats:
+def _with_entry(covariates: Floats, entry: Floats, weights: Floats) -> Floats:
     """Those who enter late have survived so far, so their classes have other shares."""
-    residuals = entry - covariates @ (covariates.T @ entry) / len(entry)
+    residuals = entry - covariates @ (covariates.T @ (weights * entry)) / weights.sum()
     if residuals.std() <= 1e-6 * abs(entry).max():
         return covariates
     return np.column_stack([covariates, residuals / residuals.std()])
@@ -180,11 +208,11 @@ class _OutcomeModel:
 
     def fit(self, problem: TwoStep) -> SecondStep:
         """Of the outcome's parameters alone, of which the logs of any σ are the last."""
-        scale = self.subjects.source.densities().draw_scale
+        errors = StepErrors(self.subjects.source, self.subjects.is_used)
         outcome = self.rows.outcome
         if self.request.is_robust:
-            return SecondStep.solve(problem, scale, outcome, self.family)
-        step = SecondStep.maximise(problem, scale, outcome)
+            return SecondStep.solve(problem, errors, outcome, self.family)
+        step = SecondStep.maximise(problem, errors, outcome)
         n_log_odds = (self.k - 1) * problem.covariates.shape[1]
         return step.mapped(np.eye(len(step.parameters) - n_log_odds), n_log_odds)
 
@@ -247,7 +275,10 @@ class _OutcomeModel:
         probabilities = step.probabilities
         mixed = (probabilities * step.means).sum(axis=1)
         between = (probabilities * (step.means - mixed[:, None]) ** 2).sum(axis=1)
-        error_variances = nnls(probabilities, (outcome.response - mixed) ** 2 - between)[0]
+        roots = np.sqrt(self.subjects.weights)
+        excess = (outcome.response - mixed) ** 2 - between
+        error_variances = nnls(roots[:, None] * probabilities, roots * excess)[0]
+        probabilities = self.subjects.weights[:, None] * probabilities
         intercepts, slopes = np.split(step.parameters, [self.k])
         own_effects = step.means - intercepts - (outcome.columns @ slopes)[:, None]
         sizes = probabilities.sum(axis=0)
@@ -258,31 +289,23 @@ class _OutcomeModel:
         return np.asarray(np.sqrt(squares / dfs))
 
     def small_sample_terms(self, step: SecondStep) -> tuple[Floats, Floats]:
-        """For each class and coefficient: the factor by which a sandwich's error falls short, and
-        its degrees of freedom. They are those of a linear model with one variance, so m − 1 for a
-        class or a level with m subjects.
-        """
-        columns = self.columns.whitened(self.subjects.table)[:, 1:]
-        x = np.hstack([step.probabilities, columns])
-        weights = np.linalg.pinv(x)
-        # One less each row's leverage.
-        residual_shares = np.maximum(1 - np.einsum("ij,ji->i", x, weights), 1e-12)
-        weights[self.k :] = self.columns.basis[1:, 1:] @ weights[self.k :]
-        squares = weights**2 / (weights**2).sum(axis=1, keepdims=True)
-        mean_shares = squares @ residual_shares
-        dfs = np.maximum(mean_shares**2 / (squares**2 @ residual_shares), 1)
-        return 1 / np.sqrt(mean_shares), dfs
+        """For each class and coefficient."""
+        x = np.hstack([step.probabilities, self.columns.whitened(self.subjects.table)[:, 1:]])
+        combinations = np.eye(x.shape[1])
+        combinations[self.k :, self.k :] = self.columns.basis[1:, 1:]
+        return small_sample_terms(x, combinations, self.subjects.sampling)
 
     def results(self, step: SecondStep, event: SurvivalResponse | None) -> list[ClassOutcome]:
         """One for each cause. Their roots have the same columns, so they covary as they should."""
         source = self.subjects.source
         estimator = Estimator.SANDWICH if self.request.is_robust else Estimator.TWO_STEP
-        notes = source.caveat + self.columns.reference_note
+        design = self.subjects.sampling
+        notes = self.subjects.notes + self.columns.reference_note
         estimation = Estimation.of(estimator, source.classification, notes)
         sigmas = self.sigmas(step)
         factors = np.ones(0)
         dfs = None
-        if self.request.is_robust:
+        if self.request.is_robust or design is not None:
             factors, dfs = self.small_sample_terms(step)
         results = []
         for cause, own in zip(self.rows.causes, self.by_cause(step), strict=True):
@@ -292,8 +315,15 @@ class _OutcomeModel:
             root[: len(factors)] *= factors[:, None]
             observed = None
             if event is not None and cause.follow_up is not None and cause.breaks is not None:
-                time = event.time_name
-                observed = ObservedSurvival(time, cause.breaks, cause.follow_up, step.probabilities)
+                is_plain = len(self.columns.kept) == 1 and self.request.breaks is None
+                observed = ObservedSurvival(
+                    time=event.time_name,
+                    breaks=cause.breaks,
+                    follow_up=cause.follow_up,
+                    probabilities=step.probabilities,
+                    sampling=design and replace(design, sites=None),
+                    gives_incidence=is_plain and event.entry is None and len(self.rows.causes) > 1,
+                )
             result = ClassOutcome(
                 formula=on_one_line(self.request.formula),
                 family=self.family,
@@ -308,6 +338,8 @@ class _OutcomeModel:
                 _survival=observed,
                 _estimation=estimation,
                 _dfs=dfs,
+                _max_df=df_of(design),
+                _label=cause.label,
             )
             results.append(result)
         return results

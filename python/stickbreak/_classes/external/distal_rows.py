@@ -1,6 +1,7 @@
 """A distal outcome as rows of a GLM: one for each subject, or each piece of its time at risk."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from stickbreak._classes.external.two_step import DistalOutcome
 from stickbreak._classes.external.used_subjects import UsedSubjects
 from stickbreak._design import Observations
 from stickbreak._design.studies.follow_up import FollowUp
+from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns
@@ -33,6 +35,7 @@ class Cause:
     has_event: Mask | None = None
     follow_up: FollowUp | None = None
     breaks: Floats | None = None
+    label: Any = None
 
 
 @dataclass(frozen=True)
@@ -109,21 +112,29 @@ def require_scatter(
         )
 
 
-def event_rows(covariates: Floats, follow_ups: dict[str, FollowUp], breaks: object) -> DistalRows:
-    """``follow_ups`` has one for each cause, by its name."""
+def event_rows(
+    covariates: Floats, event: SurvivalResponse, table: pd.DataFrame, breaks: object
+) -> DistalRows:
     from scipy.linalg import block_diag
 
     causes = []
     pieces = []
     blocks = []
     offsets = []
-    for name, follow_up in follow_ups.items():
+    follow_ups = event.read_causes(table)
+    for label, follow_up in follow_ups.items():
+        name = event.cause_name(label) if len(follow_ups) > 1 else event.name
         own_breaks = follow_up.breaks(breaks)
         own = follow_up.cut(own_breaks)
         origin = float(np.log(own.events.sum() / own.exposure.sum()))
         causes.append(
             Cause(
-                name, origin, has_event=follow_up.has_event, follow_up=follow_up, breaks=own_breaks
+                name,
+                origin,
+                has_event=follow_up.has_event,
+                follow_up=follow_up,
+                breaks=own_breaks,
+                label=label,
             )
         )
         pieces.append(own)

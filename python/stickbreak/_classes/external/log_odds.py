@@ -1,5 +1,6 @@
 """Fitting the classes' log odds to covariates: in a second step, or within the fit itself."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,16 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, PendingWarning, warn_all
 from stickbreak._classes.estimation import Estimation, Estimator
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.external.step_errors import StepErrors
 from stickbreak._classes.external.two_step import SecondStep, TwoStep
 from stickbreak._classes.external.used_subjects import UsedSubjects, other_variables
+from stickbreak._classes.imputations import each_imputation, pooled_fields
 from stickbreak._classes.source import ClassSource, LogOdds
 from stickbreak._design.formula.expressions import on_one_line
 from stickbreak._mixed.model.membership import MembershipModel, membership_separation
 from stickbreak._mixed.model.subject_columns import (
     SubjectColumns,
-    right_side,
-    used_columns,
-    with_any_response,
+    covariate_table,
 )
 
 # With this standard error for one sd of a covariate, an odds ratio's interval spans a factor 2,500.
@@ -29,14 +30,32 @@ _HELD_BY_PRIOR = "only the prior limits how large its odds ratio is. Report the 
 def predictors_in_two_steps(
     source: ClassSource, formula: Any, data: Any, *, reference: int, is_robust: bool
 ) -> ClassPredictors:
-    subjects, columns = _read(source, formula, data)
+    results = each_imputation(
+        data,
+        source.classification.ids,
+        lambda frame: covariate_table(other_variables(source, frame), formula)[1],
+        lambda frame: _of_one_frame(source, formula, frame, reference, is_robust),
+    )
+    return replace(results[0], **pooled_fields(results))
+
+
+def _of_one_frame(
+    source: ClassSource, formula: Any, data: Any, reference: int, is_robust: bool
+) -> ClassPredictors:
+    rows = other_variables(source, data)
+    whole_formula, complete = covariate_table(rows, formula)
+    subjects = UsedSubjects.of(source, complete)
+    columns = SubjectColumns.learn(
+        whole_formula, subjects.table, rows.keys, rows.source, subjects.weights
+    )
     covariates = columns.whitened(subjects.table)
     problem = TwoStep.of(source, subjects.is_used, covariates, is_robust=is_robust)
     problem = problem.in_order([reference, *source.classification.other_than(reference)])
-    step = _maximise(source, problem, columns)
+    errors = StepErrors(source, subjects.is_used)
+    step = _maximise(errors, problem, columns)
     warnings = membership_separation(step.runaway, columns, _PENALISED)
     if warnings:
-        step = _maximise(source, problem.penalised(), columns)
+        step = _maximise(errors, problem.penalised(), columns)
     warnings += step.warnings()
     warn_all(warnings or _imprecision_warnings(step, columns))
     log_odds = LogOdds(
@@ -47,7 +66,8 @@ def predictors_in_two_steps(
         estimates=step.parameters,
         root=step.root,
     )
-    return _predictors(source, log_odds, reference, source.caveat)
+    log_odds = log_odds.in_design(subjects.sampling, covariates)
+    return _predictors(source, log_odds, reference, subjects.notes)
 
 
 def predictors_in_fit(source: ClassSource, reference: int) -> ClassPredictors:
@@ -60,7 +80,7 @@ def separation_in_fit(source: ClassSource, membership: MembershipModel) -> list[
         return []
     everyone = np.ones(len(membership.rows), bool)
     problem = TwoStep.of(source, everyone, membership.rows, is_robust=False)
-    step = _maximise(source, problem, membership.columns)
+    step = _maximise(StepErrors(source, everyone), problem, membership.columns)
     return membership_separation(step.runaway, membership.columns, _HELD_BY_PRIOR)
 
 
@@ -78,22 +98,15 @@ def _predictors(
         _estimates=log_odds.estimates,
         _root=log_odds.root,
         _draws=log_odds.draws,
+        _dfs=log_odds.dfs,
         _estimation=Estimation.of(log_odds.estimator, source.classification, notes),
     )
 
 
-def _read(source: ClassSource, formula: Any, data: Any) -> tuple[UsedSubjects, SubjectColumns]:
-    rows = other_variables(source, data)
-    whole_formula = with_any_response(right_side(formula, rows.source.names, "formula"))
-    names = used_columns(whole_formula, rows.source.names, rows.keys)
-    subjects = UsedSubjects.of(source, rows.table(names))
-    return subjects, SubjectColumns.learn(whole_formula, subjects.table, rows.keys, rows.source)
-
-
-def _maximise(source: ClassSource, problem: TwoStep, columns: SubjectColumns) -> SecondStep:
+def _maximise(errors: StepErrors, problem: TwoStep, columns: SubjectColumns) -> SecondStep:
     """Of the log odds alone, in the user's units."""
-    to_user = np.kron(np.eye(source.k - 1), columns.basis).astype(np.float64)
-    return SecondStep.maximise(problem, source.densities().draw_scale).mapped(to_user)
+    to_user = np.kron(np.eye(errors.source.k - 1), columns.basis).astype(np.float64)
+    return SecondStep.maximise(problem, errors).mapped(to_user)
 
 
 def _imprecision_warnings(step: SecondStep, columns: SubjectColumns) -> list[PendingWarning]:

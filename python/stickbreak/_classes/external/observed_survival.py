@@ -1,6 +1,7 @@
 """The follow-up and the events in each class, with subjects weighted by their probabilities."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from stickbreak._base.checks import listed, numbers_in
 from stickbreak._base.exceptions import DataWarning, InputError, PendingWarning
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design.studies.follow_up import FollowUp
+from stickbreak._design.studies.sampling import SamplingDesign, weights_of
 from stickbreak._files import saved
 
 # A hundred steps across the follow-up.
@@ -18,15 +20,44 @@ _GRID_POINTS = 101
 _MIN_AT_RISK = 10
 
 
-@saved("bayes.observed_survival", "time breaks follow_up probabilities")
+@saved("bayes.observed_survival", "time breaks follow_up probabilities sampling gives_incidence")
 @dataclass(frozen=True)
 class ObservedSurvival:
-    """``time`` names the axis. ``probabilities`` is subject by class."""
+    """``time`` names the axis. ``probabilities`` is subject by class. If it ``gives_incidence``, no
+    model of the hazards is needed for that.
+    """
 
     time: str
     breaks: Floats
     follow_up: FollowUp
     probabilities: Floats
+    sampling: SamplingDesign | None = None
+    gives_incidence: bool = False
+
+    @classmethod
+    def pooled(cls, each: Sequence["ObservedSurvival"]) -> "ObservedSurvival":
+        """Of several imputations."""
+        first = each[0]
+        if not all(np.array_equal(one.breaks[1:-1], first.breaks[1:-1]) for one in each):
+            raise InputError(
+                "the imputed frames differ in their events, and so in the pieces of their hazards. "
+                "Pass breaks= to give all the same."
+            )
+        is_known = all(
+            np.array_equal(one.follow_up.exit, first.follow_up.exit)
+            and np.array_equal(one.follow_up.has_event, first.follow_up.has_event)
+            for one in each
+        )
+        return replace(
+            first,
+            probabilities=np.mean([one.probabilities for one in each], axis=0),
+            gives_incidence=first.gives_incidence and is_known,
+        )
+
+    @property
+    def weights(self) -> Floats:
+        """Subject by class."""
+        return self.probabilities * weights_of(self.sampling, len(self.probabilities))[:, None]
 
     @property
     def k(self) -> int:
@@ -52,7 +83,7 @@ class ObservedSurvival:
         follow_up = self.follow_up
         event_times = follow_up.exit[follow_up.has_event]
         times = np.unique(event_times)
-        weights = pd.DataFrame(self.probabilities)
+        weights = pd.DataFrame(self.weights)
 
         def before(ends: Floats) -> Floats:
             by_time = weights.groupby(np.searchsorted(times, ends, side="right")).sum()

@@ -1,7 +1,8 @@
 """What becomes of the classes: the result of relating them to a distal outcome."""
 
+import contextlib
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation
 from stickbreak._classes.external.incidence import CauseHazard, incidence_table, survival_table
 from stickbreak._classes.external.observed_survival import ObservedSurvival
+from stickbreak._classes.imputations import pooling_note
 from stickbreak._files import saved
-from stickbreak._likelihood import testing
+from stickbreak._likelihood import rubin, testing
+from stickbreak._likelihood.term_tests import hotelling_test
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._result import Result
 
@@ -47,7 +50,7 @@ _MAX_LOG = 300
 @saved(
     "bayes.class_outcome",
     "formula family reference n_subjects name k names estimates root sigmas survival estimation "
-    "dfs refusal",
+    "dfs refusal max_df n_imputations label",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassOutcome(AttributeHints, Result):
@@ -86,6 +89,11 @@ class ClassOutcome(AttributeHints, Result):
     _dfs: Floats | None = None
     # Why an event's hazards give no probabilities.
     _refusal: str | None = None
+    # With sites, no comparison has more degrees of freedom than they have.
+    _max_df: float | None = None
+    _n_imputations: int = 0
+    # Of an event's cause.
+    _label: Any = None
 
     @property
     def sigma(self) -> "pd.Series[float] | None":
@@ -209,14 +217,17 @@ class ClassOutcome(AttributeHints, Result):
         """
         k = self._k
         gaps = np.diff(self._estimates[:k])
-        statistic = testing.wald_statistic(np.diff(self._root[:k], axis=0), gaps)
+        root = np.diff(self._root[:k], axis=0)
         words = f"the same {self._measure.removesuffix(' ratio')} in all classes"
         if self._dfs is None:
-            return HypothesisTest("wald", words, statistic, k - 1)
+            return rubin.pooled_test(words, root, gaps, self._n_imputations, None)
         weights = 1 / self._variances[:k]
         excess = ((1 - weights / weights.sum()) ** 2 / self._dfs[:k]).sum() / (k**2 - 1)
-        statistic /= 1 + 2 * (k - 2) * excess
-        return HypothesisTest("wald", words, statistic, k - 1, max(round(1 / (3 * excess)), 1))
+        df = max(round(1 / (3 * excess)), 1)
+        if self._max_df is not None and self._max_df < df:
+            return hotelling_test(words, root, gaps, self._n_imputations, self._max_df)
+        test = rubin.pooled_test(words, root, gaps, self._n_imputations, df)
+        return replace(test, statistic=test.statistic / (1 + 2 * (k - 2) * excess))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had no event, at the covariates' means.
@@ -313,11 +324,13 @@ class ClassOutcome(AttributeHints, Result):
         of_covariates = np.arange(self._k, self._k + len(self._names))
         logs = np.delete(self._estimates, of_covariates)
         root = np.delete(self._root, of_covariates, axis=0)
-        return CauseHazard(self._survival, logs, root)
+        return CauseHazard(self._survival, logs, root, self._max_df)
 
     @property
     def _variances(self) -> Floats:
-        return np.asarray(np.maximum((self._root**2).sum(axis=1), 1e-300))
+        return np.asarray(
+            np.maximum((rubin.within(self._root, self._n_imputations) ** 2).sum(axis=1), 1e-300)
+        )
 
     @property
     def _measure(self) -> str:
@@ -331,10 +344,10 @@ class ClassOutcome(AttributeHints, Result):
         """Of the first parameters."""
         width = rows.shape[1]
         estimates = rows @ self._estimates[:width]
-        errors = np.linalg.norm(rows @ self._root[:width], axis=1)
-        return testing.estimate_table(
-            estimates, errors, index, probability(prob), self._welch_dfs(rows)
-        )
+        root = rows @ self._root[:width]
+        dfs = rubin.degrees_of_freedom(root, self._n_imputations, self._welch_dfs(rows))
+        errors = np.linalg.norm(root, axis=1)
+        return testing.estimate_table(estimates, errors, index, probability(prob), dfs)
 
     def _welch_dfs(self, rows: Floats) -> Floats | None:
         if self._dfs is None:
@@ -342,7 +355,7 @@ class ClassOutcome(AttributeHints, Result):
         parts = rows**2 * self._variances[: rows.shape[1]]
         shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
         inverses = shares**2 @ (1 / self._dfs[: rows.shape[1]])
-        return np.asarray(1 / np.maximum(inverses, 1 / self.n_subjects))
+        return np.asarray(1 / np.maximum(inverses, 1 / (self._max_df or self.n_subjects)))
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         shown = table[_COLUMNS].copy()
@@ -372,7 +385,10 @@ class ClassOutcome(AttributeHints, Result):
             table.loc[self.reference, self._measure] = "1"
             events = self._survival.expected_events
             table["expected events"] = [f"{count:,.1f}" for count in events]
-        blocks: list[Block] = [table, *self.test()._blocks()]
+        blocks: list[Block] = [table]
+        # With fewer sites than classes there is no such test.
+        with contextlib.suppress(testing.UntestableError):
+            blocks += self.test()._blocks()
         if self._survival is None or self._k > 2:
             contrasts = self._printed(self.contrasts(), "difference")
             names = [f"{one} against {other}" for one, other in contrasts.index]
@@ -380,6 +396,10 @@ class ClassOutcome(AttributeHints, Result):
         if self._names:
             blocks.append(self._printed(self.coefficients(), "coefficient"))
         return blocks
+
+    @property
+    def _description(self) -> str:
+        return self._estimation.description(self.n_subjects) + pooling_note(self._n_imputations)
 
     def _blocks(self) -> list[Block]:
         if self._survival is None:
@@ -390,6 +410,5 @@ class ClassOutcome(AttributeHints, Result):
             what = f"Cause-specific hazard ratios against class {self.reference}"
         else:
             what = f"Hazard ratios against class {self.reference}"
-        description = self._estimation.description(self.n_subjects)
-        title = f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {description}"
+        title = f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {self._description}"
         return [title, *self._tables()]

@@ -12,8 +12,9 @@ from stickbreak._base.checks import probability
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation, Estimator
+from stickbreak._classes.imputations import pooling_note
 from stickbreak._files import saved
-from stickbreak._likelihood import testing
+from stickbreak._likelihood import rubin, testing
 from stickbreak._likelihood.term_tests import wald_across_equations
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._result import Result
@@ -30,7 +31,8 @@ _MAX_LOG_ODDS = 700
 
 @saved(
     "bayes.class_predictors",
-    "formula reference n_subjects classes names terms estimates root draws estimation",
+    "formula reference n_subjects classes names terms estimates root draws estimation dfs "
+    "n_imputations",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassPredictors(AttributeHints, Result):
@@ -58,6 +60,9 @@ class ClassPredictors(AttributeHints, Result):
     # Where they come from a posterior.
     _draws: Floats | None
     _estimation: Estimation
+    # Of design-based errors, in complete data.
+    _dfs: Floats | None = None
+    _n_imputations: int = 0
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The log odds of each class against the reference.
@@ -107,7 +112,14 @@ class ClassPredictors(AttributeHints, Result):
         """
         prefixes = [f"{h}:" for h in self._classes]
         return wald_across_equations(
-            term, prefixes, self._names, self._terms, self._estimates, self._root
+            term,
+            prefixes,
+            self._names,
+            self._terms,
+            self._estimates,
+            self._root,
+            self._dfs,
+            self._n_imputations,
         )
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
@@ -142,14 +154,15 @@ class ClassPredictors(AttributeHints, Result):
     def _table(self, prob: float) -> pd.DataFrame:
         index = pd.MultiIndex.from_product([self._classes, self._names], names=["class", "term"])
         errors = np.linalg.norm(self._root, axis=1)
-        table = testing.estimate_table(self._estimates, errors, index, prob, None)
+        dfs = rubin.degrees_of_freedom(self._root, self._n_imputations, self._dfs)
+        table = testing.estimate_table(self._estimates, errors, index, prob, dfs)
         if self._draws is not None:
             table[["lower", "upper"]] = _core.describe(self._draws, prob)[:, 2:]
         return table
 
     def _blocks(self) -> list[Block]:
         table = self._table(0.95)
-        text = testing.printed_estimates(table, "z").drop(columns="z")
+        text = testing.printed_estimates(table, "z").drop(columns=["z", "df"], errors="ignore")
         ratios = ratio_with_interval(table[["estimate", "lower", "upper"]])
         is_ratio = table.index.get_level_values("term") != self._names[0]
         text.insert(4, "odds ratio", np.where(is_ratio, ratios, ""))
@@ -163,5 +176,6 @@ class ClassPredictors(AttributeHints, Result):
         title = (
             f"Predictors of class: {self.formula}\nLog odds of each class against class "
             f"{self.reference}, with 95% intervals. {self._estimation.description(self.n_subjects)}"
+            f"{pooling_note(self._n_imputations)}"
         )
         return [title, text.rename(index="class {}".format, level="class")]

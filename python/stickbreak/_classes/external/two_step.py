@@ -8,6 +8,7 @@ from stickbreak import _core
 from stickbreak._base.exceptions import ConvergenceWarning, FitError, InputError, PendingWarning
 from stickbreak._base.types import Floats, Labels, Mask
 from stickbreak._classes.external.evidence import evidence_of
+from stickbreak._classes.external.step_errors import StepErrors
 from stickbreak._classes.source import ClassSource
 from stickbreak._mixed.model.membership import are_running
 
@@ -49,6 +50,7 @@ class TwoStep:
     variance_directions: Floats
     probabilities: Floats
     covariates: Floats
+    weights: Floats
     has_direct_effects: bool = False
     pseudo_count: float = 0.0
 
@@ -66,12 +68,14 @@ class TwoStep:
         classification = source.classification
         densities = source.densities(with_event=with_event)
         effects = densities.own_effects if is_robust else []
-        evidence, directions = evidence_of(densities.values, effects, classification.memberships)
+        memberships = classification.memberships * source.weights[:, None]
+        evidence, directions = evidence_of(densities.values, effects, memberships)
         return cls(
             evidence=evidence if is_used.all() else evidence[is_used],
             variance_directions=directions,
             probabilities=classification.probabilities[is_used],
             covariates=covariates,
+            weights=source.weights[is_used],
             has_direct_effects=is_robust and covariates.shape[1] > 1,
         )
 
@@ -118,16 +122,20 @@ class SecondStep:
 
     @classmethod
     def maximise(
-        cls, problem: TwoStep, draw_scale: float, outcome: DistalOutcome | None = None
+        cls, problem: TwoStep, errors: StepErrors, outcome: DistalOutcome | None = None
     ) -> "SecondStep":
         """Of the log odds, any direct effects, and then the outcome's parameters."""
         estimate, has_converged = problem.estimate(outcome, None)
         values, vectors = np.linalg.eigh(estimate["information"])
         within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        between = within @ within.T @ _scatter(estimate["draw_scores"], draw_scale)
+        # A penalised estimate has no scatter of its own for a sandwich to measure.
+        is_modelled = errors.source.sampling is None or problem.pseudo_count > 0
+        root = errors.root(
+            estimate, np.asarray(within @ within.T), within if is_modelled else within[:, :0]
+        )
         return cls(
             parameters=estimate["parameters"],
-            root=_square_root(within, between),
+            root=root,
             runaway=vectors[:, values < _MIN_INFORMATION],
             probabilities=estimate["probabilities"],
             has_converged=has_converged,
@@ -135,7 +143,7 @@ class SecondStep:
 
     @classmethod
     def solve(
-        cls, problem: TwoStep, draw_scale: float, outcome: DistalOutcome, family: str
+        cls, problem: TwoStep, errors: StepErrors, outcome: DistalOutcome, family: str
     ) -> "SecondStep":
         """Of the marginal model's parameters alone."""
         estimate, has_converged = problem.estimate(outcome, family)
@@ -143,13 +151,15 @@ class SecondStep:
         marginal = slice(-int(n_intercepts + outcome.columns.shape[1]), None)
         information = estimate["information"]
         sensitivity = np.linalg.inv(information)[marginal]
-        values, vectors = np.linalg.eigh(estimate["score_variance"])
+        variance = estimate["pseudo_variance"]
+        if errors.source.sampling is None:
+            variance = variance + estimate["scores"].T @ estimate["scores"]
+        values, vectors = np.linalg.eigh(variance)
         within = sensitivity @ vectors * np.sqrt(np.maximum(values, 0))
-        between = sensitivity @ _scatter(estimate["draw_scores"], draw_scale)
         values, vectors = np.linalg.eigh(information[marginal, marginal])
         return cls(
             parameters=estimate["parameters"][marginal],
-            root=_square_root(within, between),
+            root=errors.root(estimate, sensitivity, within),
             runaway=vectors[:, values < _MIN_INFORMATION],
             probabilities=estimate["probabilities"],
             has_converged=has_converged,
@@ -176,14 +186,3 @@ class SecondStep:
             "covariates or classes."
         )
         return [] if self.has_converged else [(message, ConvergenceWarning)]
-
-
-def _scatter(draw_scores: Floats, draw_scale: float) -> Floats:
-    """A root of the covariance that the first step's uncertainty gives the scores."""
-    centred = draw_scale * (draw_scores - draw_scores.mean(axis=0))
-    return np.asarray(centred.T / np.sqrt(max(len(centred) - 1, 1)))
-
-
-def _square_root(*roots: Floats) -> Floats:
-    """Of the sum of these roots' squares."""
-    return np.asarray(np.linalg.qr(np.hstack(roots).T).R.T)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
-from stickbreak._base.types import Integers, Mask
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._classes.source import ClassSource
+from stickbreak._design.studies.sampling import SamplingDesign
 from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 
 
@@ -57,3 +58,17 @@ class UsedSubjects:
     @property
     def labels(self) -> Integers:
         return self.source.classification.labels[self.is_used]
+
+    @property
+    def weights(self) -> Floats:
+        return self.source.weights[self.is_used]
+
+    @property
+    def sampling(self) -> SamplingDesign | None:
+        design = self.source.sampling
+        return None if design is None else design.among(self.is_used)
+
+    @property
+    def notes(self) -> str:
+        design = self.source.sampling
+        return self.source.caveat if design is None else f"{self.source.caveat} {design.note}"

@@ -29,6 +29,10 @@ class MaximisedDensities(ClassDensities):
     def draw_scale(self) -> float:
         return float(np.sqrt(self.estimate.curved_root.shape[1] - 0.5) / _STEP)
 
+    def influences(self, draw_scores: Floats) -> Floats:
+        up, down = np.split(draw_scores, 2)
+        return np.asarray(self.estimate.influences @ (up - down) / (2 * _STEP))
+
     @cached_property
     def values(self) -> Floats:
         logs = self._in_draws(slice(self.n_parts), self._draws[0, :0], 0.0)[..., 0]
@@ -64,7 +68,7 @@ class MaximisedDensities(ClassDensities):
 
     def _in_draws(self, parts: slice, directions: Floats, shift: Floats | float) -> Floats:
         """As the core's ``log_densities`` gives them, on the nodes of the maximum."""
-        problem = self.estimate.model.problem()
+        problem = self.estimate.problem
         problem = replace(problem, outcomes=problem.outcomes[parts])
         tables = np.concatenate([self.estimate.optimum.table[None], self._draws + shift])
         return _core.latent_log_densities(problem, tables, directions, thread_count(None))[:, 1:]

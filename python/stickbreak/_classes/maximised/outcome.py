@@ -1,6 +1,6 @@
 """An outcome in the classes of a maximum: their curves, reported means and spreads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,10 @@ from stickbreak._base.types import Floats
 from stickbreak._classes.course import Course, EstimatedCurve, turns_of
 from stickbreak._classes.observed import ObservedOutcome
 from stickbreak._classes.outcome_source import OutcomeSource, ReportedMeans
+from stickbreak._classes.quantities import Estimated
+from stickbreak._design.studies.sampling import is_weighted
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
-from stickbreak._mixed.maximum.latent.named import sigmas
+from stickbreak._mixed.maximum.latent.named import coefficients, sigmas
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.time_axis import axis_of, time_axis, time_column
@@ -34,40 +36,55 @@ class MaximisedOutcome(OutcomeSource):
     part: int
 
     @property
-    def _outcome(self) -> LatentOutcome:
+    def fitted(self) -> LatentOutcome:
         return self.estimate.model.outcomes[self.part]
+
+    def class_coefficients(self, names: list[str]) -> Estimated:
+        estimate = self.estimate
+        places = [self.fitted.rows.names.index(name) for name in names]
+
+        def of_table(table: Floats) -> Floats:
+            layout = estimate.model.layouts[self.part]
+            return coefficients(self.fitted, layout, table)[:, places].ravel()
+
+        root = estimate.uncertainty_of(of_table)
+        return Estimated(of_table(estimate.optimum.table), root, estimate.df)
+
+    def class_means(self, axis: Axis, points: Floats) -> Estimated:
+        means, root = self._means(axis, points)
+        return Estimated(means.ravel(), root.reshape(means.size, -1), self.estimate.df)
 
     @cached_property
     def observed(self) -> ObservedOutcome:
-        return ObservedOutcome.of(self._outcome)
+        return ObservedOutcome.of(self.fitted)
 
     @cached_property
     def time_axis(self) -> Axis | None:
-        return time_axis(self._outcome, None)
+        return time_axis(self.fitted, None)
 
     def axis(self, x: str | None) -> Axis:
-        return axis_of(self._outcome, time_column(self._outcome, x))
+        return axis_of(self.fitted, time_column(self.fitted, x))
 
     def plot_grid(self, axis: Axis) -> Floats:
         # Between a few waves, nothing holds a spline or a curve whose coefficients have run off.
-        is_loose = self._outcome.design.smooths or self.estimate.runaway.any()
+        is_loose = self.fitted.design.smooths or self.estimate.runaway.any()
         return axis.waves if is_loose and axis.waves is not None else super().plot_grid(axis)
 
     @property
     def spreads(self) -> pd.DataFrame:
-        rows = self._outcome.rows
+        rows = self.fitted.rows
         table = self.estimate.optimum.table
         layout = self.estimate.model.layouts[self.part]
-        curves = rows.effects_root @ self._outcome.roots(layout, table)
+        curves = rows.effects_root @ self.fitted.roots(layout, table)
         sds = {"spread": np.sqrt((curves**2).sum(axis=(1, 2)))}
-        if rows.family.is_linear or self._outcome.sigma == "separate":
+        if rows.family.is_linear or self.fitted.sigma == "separate":
             sds["sigma"] = sigmas(layout, table)
         return rows.scale * pd.DataFrame(sds, self.classification.numbers)
 
     @property
     def shown_spreads(self) -> list[str]:
         return [
-            name for name in self.spreads.columns if name != "spread" or self._outcome.rows.effects
+            name for name in self.spreads.columns if name != "spread" or self.fitted.rows.effects
         ]
 
     @property
@@ -77,8 +94,8 @@ class MaximisedOutcome(OutcomeSource):
     def mean_intervals(self, axis: Axis, points: Floats, prob: float) -> Floats:
         means, root = self._means(axis, points)
         sds = np.linalg.norm(root, axis=2).ravel()
-        margins = critical_value(prob) * np.outer(sds, [-1, 1])
-        ends = _ends_within(means.reshape(-1, 1), margins, *self._outcome.family.range_of_mean)
+        margins = critical_value(prob, self.estimate.df) * np.outer(sds, [-1, 1])
+        ends = _ends_within(means.reshape(-1, 1), margins, *self.fitted.family.range_of_mean)
         return np.column_stack([means.ravel(), sds, ends])
 
     def reported_intervals(self) -> ReportedMeans:
@@ -95,9 +112,11 @@ class MaximisedOutcome(OutcomeSource):
         courses = []
         for h, own_times in enumerate(times):
             means, root = self._means(axis, own_times)
-            curve = EstimatedCurve(own_times, means[h], root[h])
+            curve = EstimatedCurve(own_times, means[h], root[h], self.estimate.df)
             places = turns_of(curve)
-            turns = EstimatedCurve(own_times[places], means[h, places], root[h, places])
+            turns = EstimatedCurve(
+                own_times[places], means[h, places], root[h, places], self.estimate.df
+            )
             courses.append(Course(curve, turns))
         return courses
 
@@ -114,16 +133,17 @@ class MaximisedOutcome(OutcomeSource):
         return means, root.reshape(estimate.k, len(points), -1)
 
     def _mean_rows(self, axis: Axis, points: Floats) -> MeanRows:
-        rows, shares = rows_along(self._outcome, axis, points)
+        if is_weighted(self.estimate.model.sampling):
+            axis = replace(axis, subject_weights=self.estimate.model.weights)
+        rows, shares = rows_along(self.fitted, axis, points)
         averages = [
             np.tensordot(
                 values.reshape(len(points), len(shares), *values.shape[1:]), shares, (1, 0)
             )
-            for values in self._outcome.columns(rows)
+            for values in self.fitted.columns(rows)
         ]
-        layout = self.estimate.model.layouts[self.part]
-        weights = weights_along(self._outcome.trend, axis, points)
-        return within_data(self._outcome, layout, RowColumns(*averages), weights)
+        weights = weights_along(self.fitted.trend, axis, points)
+        return within_data(self.estimate, self.part, RowColumns(*averages), weights)
 
 
 def _ends_within(means: Floats, margins: Floats, low: float, high: float) -> Floats:

@@ -19,7 +19,9 @@ from stickbreak._classes.maximised.densities import MaximisedDensities
 from stickbreak._classes.maximised.hazards import maximised_hazards
 from stickbreak._classes.maximised.outcome import MaximisedOutcome
 from stickbreak._classes.rule.verdict import VerdictKind
+from stickbreak._classes.sites import site_blocks
 from stickbreak._classes.source import ClassSource, LogOdds
+from stickbreak._design.studies.sampling import SamplingDesign
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
@@ -44,6 +46,10 @@ class MaximisedClasses(ClassSource):
             probabilities=self.estimate.probabilities,
             shares=self.estimate.shares,
         )
+
+    @property
+    def sampling(self) -> SamplingDesign | None:
+        return self.estimate.model.sampling
 
     @property
     def verdict_kind(self) -> VerdictKind:
@@ -91,7 +97,7 @@ class MaximisedClasses(ClassSource):
             n_subjects=len(self.classification.ids),
             estimates=log_odds(self.estimate.optimum.table),
             root=self.estimate.uncertainty_of(log_odds),
-        )
+        ).in_design(self.sampling, self.estimate.model.covariates)
 
     def hazards(self, needed_by: str) -> ClassHazards:
         return maximised_hazards(self.estimate, needed_by)
@@ -124,6 +130,11 @@ class MaximisedClasses(ClassSource):
             return []
         return text.hazard_blocks(self.hazards("hazards"), self.classification)
 
+    def design_blocks(self) -> list[Block]:
+        if self.sampling is None:
+            return []
+        return [self.sampling.note, *site_blocks(self.classification, self.sampling)]
+
     def blocks(self) -> list[Block]:
         if self.k == 1:
             return ["One class, as k=1 leaves no more. That is no evidence against classes."]
@@ -142,4 +153,10 @@ class MaximisedClasses(ClassSource):
         blocks.append(text.share_table(self))
         for outcome in self.outcomes.values():
             blocks += text.mean_blocks(outcome)
-        return [*blocks, *self.hazard_blocks(), CAUTION]
+        return [
+            *blocks,
+            *text.effect_blocks(self),
+            *self.hazard_blocks(),
+            *self.design_blocks(),
+            CAUTION,
+        ]

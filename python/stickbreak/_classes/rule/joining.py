@@ -13,6 +13,7 @@ from stickbreak._classes.rule import artefacts
 from stickbreak._classes.rule.profiles import profiles
 from stickbreak._classes.rule.separability import Separability
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
+from stickbreak._design.studies.sampling import to_effective_size
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 
@@ -37,6 +38,7 @@ class DrawnClusters:
     probabilities: Floats
     profiles: list[Floats]
     labels: Labels
+    weights: Floats
 
 
 class DrawnClasses(NamedTuple):
@@ -83,6 +85,7 @@ class Joining:
             ),
             profiles=profiles(posterior, self.draws, profiled),
             labels=posterior.partitions.labels[np.ix_(self.places, profiled)],
+            weights=to_effective_size(posterior.first.weights[profiled]),
         )
 
     def _sample(self, size: int) -> Integers:

@@ -5,6 +5,7 @@ from stickbreak._classes import text
 from stickbreak._classes.external.log_odds import predictors_in_fit
 from stickbreak._classes.sampled.membership import has_log_odds
 from stickbreak._classes.sampled.partition import ClassPartition
+from stickbreak._classes.sites import site_blocks
 from stickbreak._classes.source import ClassSource
 from stickbreak._classes.text import MAX_DESCRIBED
 
@@ -18,6 +19,9 @@ def class_tables(source: ClassSource, partition: ClassPartition) -> list[Block]:
         shares = text.share_table(source)[:MAX_DESCRIBED]
         key = text.key_to_shares(source, partition.posterior.first.model)
         blocks = [shares, key, *(means or _centre_blocks(partition))]
+    blocks += site_blocks(source.classification, source.sampling)
+    if not partition.is_banded:
+        blocks += text.effect_blocks(source)
     if partition.posterior.model.event is not None and not partition.is_banded:
         blocks += text.hazard_blocks(source.hazards("hazards"), source.classification)
     if has_log_odds(partition):

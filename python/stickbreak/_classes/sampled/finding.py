@@ -6,6 +6,7 @@ import numpy as np
 
 from stickbreak._base.printing import in_words
 from stickbreak._classes.observed import is_binary
+from stickbreak._classes.rule.standing import Standing
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
 from stickbreak._classes.sampled.advice import group_based_call
 from stickbreak._classes.sampled.differences import differences
@@ -36,19 +37,11 @@ def finding(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -
     if partition.k_source is not KSource.DATA:
         return _of_a_set_number(partition, outcomes)
     verdict = partition.verdict
-    if verdict.is_unreliable:
-        cause = partition.standing.why_unreliable
-        return f"This fit cannot tell whether there are classes: {cause}"
-    if verdict.kind is VerdictKind.CLASSES:
-        return _of_distinct_classes(partition, outcomes)
     if verdict.kind is VerdictKind.CANNOT_TELL:
-        cause = "the draws are divided"
-        if verdict.lacks_information:
-            cause = (
-                "there are too few subjects, or the visits say too little about each, to show "
-                "classes if there were any"
-            )
-        return f"The data cannot tell whether there are classes: {cause}. {_evidence(verdict)}."
+        return _cannot_tell(partition.standing)
+    if verdict.kind is VerdictKind.CLASSES:
+        opening = f"{partition.k} distinct classes, {differences(outcomes)}."
+        return f"{opening} {_count(verdict, partition.k, partition.classification.entropy)}"
     if verdict.kind is VerdictKind.CONTINUUM:
         text = f"A continuum: {_of_a_continuum(partition)} {_evidence(verdict)}."
     else:
@@ -59,6 +52,32 @@ def finding(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -
     if all(is_binary(model) for model in partition.posterior.model.parts):
         return f"{text} {_BINARY_CAVEAT}"
     return text
+
+
+def finding_in_population(standing: Standing, k: int, entropy: float) -> str:
+    """Under sampling weights. Whether the effects are normal is known of the sample alone."""
+    verdict = standing.verdict
+    if verdict.kind is VerdictKind.CANNOT_TELL:
+        return _cannot_tell(standing)
+    if k == 1:
+        return f"No gap divides the population into distinct classes. {_evidence(verdict)}."
+    text = f"{k} distinct classes in the population. {_count(verdict, k, entropy)}"
+    if standing.overlapping:
+        text += f" Below are the {k} that fit it best. {standing.distinctness(k)}"
+    return text
+
+
+def _cannot_tell(standing: Standing) -> str:
+    verdict = standing.verdict
+    if verdict.is_unreliable:
+        return f"This fit cannot tell whether there are classes: {standing.why_unreliable}"
+    cause = "the draws are divided"
+    if verdict.lacks_information:
+        cause = (
+            "there are too few subjects, or the visits say too little about each, to show "
+            "classes if there were any"
+        )
+    return f"The data cannot tell whether there are classes: {cause}. {_evidence(verdict)}."
 
 
 def finding_with_offer(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -> str:
@@ -87,17 +106,13 @@ def _evidence(verdict: Verdict) -> str:
     return f"{text} (Monte Carlo error {verdict.error:.2f})"
 
 
-def _of_distinct_classes(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -> str:
-    k = partition.k
-    probabilities = partition.verdict.count_probabilities
-    text = (
-        f"{k} distinct classes, {differences(outcomes)}. {_evidence(partition.verdict)}, and "
-        f"that of exactly {k} is {probabilities[k - 1]:.2f}."
-    )
+def _count(verdict: Verdict, k: int, entropy: float) -> str:
+    probabilities = verdict.count_probabilities
+    text = f"{_evidence(verdict)}, and that of exactly {k} is {probabilities[k - 1]:.2f}."
     if probabilities[k - 1] < _MIN_COUNT_PROBABILITY:
         low, high = np.searchsorted(probabilities.cumsum(), [0.05, 0.95]) + 1
         text += f" Their number is uncertain: 90% of the draws have {low} to {high}."
-    return f"{text} The entropy is {partition.classification.entropy:.2f}."
+    return f"{text} The entropy is {entropy:.2f}."
 
 
 def _of_a_continuum(partition: ClassPartition) -> str:

@@ -12,12 +12,15 @@ from stickbreak._base.types import Floats
 from stickbreak._classes.course import Course, SampledCurve, turns_of
 from stickbreak._classes.observed import ObservedOutcome
 from stickbreak._classes.outcome_source import OutcomeSource, ReportedMeans
+from stickbreak._classes.quantities import Drawn
 from stickbreak._classes.sampled.curves import class_curve_draws
 from stickbreak._classes.sampled.moments import MemberMoments
 from stickbreak._classes.sampled.partition import KSource
 from stickbreak._mixed.model.axis import MAX_WAVES, Axis
+from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.time_axis import axis_of, time_column
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
+from stickbreak._mixed.predict.curves import centre_coefficients
 from stickbreak._posterior import Clusters
 
 # Of a curve at many points, where the mean is the linear predictor.
@@ -43,6 +46,23 @@ class SampledOutcome(OutcomeSource):
     @property
     def time_axis(self) -> Axis | None:
         return self.posterior.time_axis
+
+    @property
+    def fitted(self) -> Model:
+        return self.posterior.model
+
+    def class_coefficients(self, names: list[str]) -> Drawn:
+        design = self.fitted.design
+        drawn = centre_coefficients(self.fitted, self.posterior.samples, self.clusters)
+        of_group = design.groups[0].summing(names)
+        of_fixed = np.array([[column.name == name for column in design.fixed] for name in names])
+        draws = drawn[..., : of_fixed.shape[1]] @ of_fixed.T
+        draws += drawn[..., -of_group.shape[1] :] @ of_group.T
+        return Drawn(draws[:, : self.classification.k].reshape(len(draws), -1).T)
+
+    def class_means(self, axis: Axis, points: Floats) -> Drawn:
+        draws = self._mean_draws(axis, points, in_all_draws=len(points) <= MAX_WAVES)
+        return Drawn(np.vstack(list(draws)))
 
     def axis(self, x: str | None) -> Axis:
         model = self.posterior.model
@@ -81,8 +101,7 @@ class SampledOutcome(OutcomeSource):
         return self.classification.k * len(self.posterior.samples.stored)
 
     def mean_intervals(self, axis: Axis, points: Floats, prob: float) -> Floats:
-        draws = self._mean_draws(axis, points, in_all_draws=len(points) <= MAX_WAVES)
-        return _core.describe(np.vstack(list(draws)).T, prob)
+        return _core.describe(self.class_means(axis, points).draws.T, prob)
 
     @cached_property
     def reported_means(self) -> ReportedMeans:

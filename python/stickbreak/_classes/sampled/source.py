@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -23,8 +24,10 @@ from stickbreak._classes.sampled.hazards import drawn_hazards
 from stickbreak._classes.sampled.membership import drawn_log_odds
 from stickbreak._classes.sampled.outcome import SampledOutcome
 from stickbreak._classes.sampled.partition import ClassPartition, KSource
+from stickbreak._classes.sites import widened_shares
 from stickbreak._classes.source import ClassSource, LogOdds
 from stickbreak._classes.text import class_lines
+from stickbreak._design.studies.sampling import SamplingDesign
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._mixed.posterior import selection
@@ -47,6 +50,10 @@ class SampledClasses(ClassSource):
         return self.partition.classification
 
     @property
+    def sampling(self) -> SamplingDesign | None:
+        return self.posterior.model.sampling
+
+    @property
     def verdict_kind(self) -> VerdictKind:
         return self.partition.verdict.kind
 
@@ -54,7 +61,10 @@ class SampledClasses(ClassSource):
         return self.partition.verdict.count_probabilities
 
     def share_intervals(self, prob: float) -> Floats:
-        return _core.describe(self.partition.share_draws, prob)[:, [0, 2, 3]]
+        described = _core.describe(self.partition.share_draws, prob)
+        if self.sampling is None or self.k == 1:
+            return described[:, [0, 2, 3]]
+        return widened_shares(described, self.classification, self.sampling, prob)
 
     @cached_property
     def outcomes(self) -> dict[str, SampledOutcome]:
@@ -160,5 +170,9 @@ class SampledClasses(ClassSource):
             for (h, time), draws in outcome.reported_means.items():
                 mean = f"mean of class {h} at {time}" if self.k > 1 else f"mean at {time}"
                 named[self.posterior.model.named(name, mean)] = draws
+            if (terms := outcome.class_covariates) and not self.partition.is_banded:
+                effects = outcome.class_coefficients(terms).draws
+                for (h, term), draws in zip(product(range(self.k), terms), effects, strict=True):
+                    named[self.posterior.model.named(name, f"{term} in class {h}")] = draws
         by_chain = self.posterior.samples.by_chain
         return Draws({name: by_chain(draws) for name, draws in named.items()})

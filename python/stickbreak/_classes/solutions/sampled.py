@@ -39,4 +39,4 @@ def _with_clusters(model: JointModel, k: int) -> JointModel:
 
     event = model.event and replace(model.event, model=finite(model.event.model))
     membership = model.membership if k > 1 else None
-    return JointModel(tuple(map(finite, model.outcomes)), event, membership)
+    return JointModel(tuple(map(finite, model.outcomes)), event, membership, model.sampling)

@@ -1,6 +1,7 @@
 """The one route from a posterior to k classes, and the choice of k."""
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any, TypeAlias
 
@@ -10,9 +11,11 @@ from stickbreak._base.checks import choice, whole_number
 from stickbreak._classes.rule.standing import Standing
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._classes.sampled.clustering import Clustering
+from stickbreak._classes.sampled.partition import KSource
 from stickbreak._classes.sampled.source import SampledClasses
 from stickbreak._classes.solutions.sampled import sampled_solution
 from stickbreak._classes.solutions.source import SolutionClasses
+from stickbreak._design.studies.sampling import is_weighted
 from stickbreak._mixed.maximum.latent.maxima import Maxima
 from stickbreak._mixed.maximum.latent.of_posterior import as_latent_model, why_no_maximum
 from stickbreak._mixed.maximum.latent.rounds import Search
@@ -22,6 +25,13 @@ from stickbreak._mixed.maximum.latent.search import MAX_CLASSES
 MOST_RECOMMENDED = 6
 
 FitClasses: TypeAlias = SampledClasses | SolutionClasses
+
+
+def is_estimated(classes: FitClasses) -> bool:
+    """Whether their number is the verdict's."""
+    if isinstance(classes, SolutionClasses):
+        return classes.follows_verdict
+    return classes.partition.k_source is KSource.DATA
 
 
 def solution_search(
@@ -59,7 +69,8 @@ class Solver:
         """Or else k classes are sampled. A maximum would ignore any priors that the user gave."""
         call = self.posterior.call
         has_priors = call is not None and "priors" in call.arguments
-        return not has_priors and why_no_maximum(self.posterior.model) is None
+        model = self.posterior.model
+        return is_weighted(model.sampling) or (not has_priors and why_no_maximum(model) is None)
 
     def classes(self, k: object = None) -> FitClasses:
         """``k`` is as the user gives it."""
@@ -68,6 +79,10 @@ class Solver:
         model.require_data("classes")
         if k is None:
             k = self.set_k
+        if k is None and is_weighted(model.sampling):
+            k = model.finite_count
+            if k is None:
+                return self._in_population
         if k is None:
             return self.clustering.classes()
         if not isinstance(k, str):
@@ -77,6 +92,12 @@ class Solver:
         if isinstance(solution, SolutionClasses):
             return replace(solution, is_recommended=True)
         return solution
+
+    @cached_property
+    def _in_population(self) -> SolutionClasses:
+        """The draws describe the sample, so they give only the number of distinct classes."""
+        solution = self.maximum(self.clustering.joining.verdict.k, self.search)
+        return replace(solution, follows_verdict=True)
 
     def several_classes(self) -> FitClasses:
         """Those that the scores are compared with."""

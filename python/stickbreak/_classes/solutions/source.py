@@ -13,20 +13,24 @@ from stickbreak._classes.external.log_odds import predictors_in_fit
 from stickbreak._classes.maximised.source import MaximisedClasses
 from stickbreak._classes.rule.standing import Standing
 from stickbreak._classes.rule.verdict import VerdictKind
+from stickbreak._classes.sampled.finding import finding_in_population
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.warnings import warnings_of_classes
 from stickbreak._mixed.model.call import Call
 
 
-@saved("maximum.solution_classes", "estimate standing call is_recommended")
+@saved("maximum.solution_classes", "estimate standing call is_recommended follows_verdict")
 @dataclass(frozen=True, eq=False)
 class SolutionClasses(MaximisedClasses):
-    """``call`` is the posterior's, and says how later tables are laid out."""
+    """``call`` is the posterior's, and says how later tables are laid out. Under sampling weights,
+    the fit's own classes are a solution whose k ``follows_verdict``.
+    """
 
     standing: Standing
     call: Call | None
     is_recommended: bool = False
+    follows_verdict: bool = False
 
     @property
     def verdict_kind(self) -> VerdictKind:
@@ -65,6 +69,8 @@ class SolutionClasses(MaximisedClasses):
 
     @property
     def finding(self) -> str:
+        if self.follows_verdict:
+            return finding_in_population(self.standing, self.k, self.classification.entropy)
         if self.k == 1:
             if self.is_recommended:
                 return "One class is recommended, since more predict new subjects no better."
@@ -85,10 +91,11 @@ class SolutionClasses(MaximisedClasses):
             blocks += [text.share_table(self), text.key_to_shares(self, model.outcomes[0])]
         for outcome in self.outcomes.values():
             blocks += text.mean_blocks(outcome)
+        blocks += text.effect_blocks(self)
         blocks += self.hazard_blocks()
         if model.columns is not None and self.k > 1:
             blocks += predictors_in_fit(self, reference=0)._blocks()
-        return blocks
+        return [*blocks, *self.design_blocks()]
 
     def blocks(self) -> list[Block]:
         return [self.finding, text.class_lines(self), *self.tables()]

@@ -50,13 +50,19 @@ class Components:
         return self.posterior.first.group("variation").subjects.ids
 
     @cached_property
+    def _shares(self) -> Floats:
+        """Each subject's share of the population."""
+        weights = self.posterior.first.weights
+        return np.asarray(weights / weights.sum())
+
+    @cached_property
     def _effects(self) -> list[Floats]:
         """For each outcome, draw by subject by effect, around the subjects' mean."""
         stored = [outcome.samples.first.effects for outcome in self.outcomes]
         size = sum(effects[0].size for effects in stored)
         count = int(np.clip(_MAX_EFFECTS // size, _MIN_DRAWS, _MAX_DRAWS))
         drawn = [evenly(effects, count).astype(float) for effects in stored]
-        return [effects - effects.mean(axis=1, keepdims=True) for effects in drawn]
+        return [effects - (self._shares @ effects)[:, None] for effects in drawn]
 
     @cached_property
     def _metric(self) -> Floats:
@@ -64,7 +70,7 @@ class Components:
         blocks = []
         for outcome, effects in zip(self.outcomes, self._effects, strict=True):
             metric = outcome.model.coordinates.metric()
-            variance = np.mean((effects @ metric.T) ** 2) * len(metric)
+            variance = np.mean(self._shares @ (effects @ metric.T) ** 2) * len(metric)
             if variance <= _NEGLIGIBLE_SHARE**2:
                 raise InputError(
                     "the subjects' curves are all alike in this fit, so there is no variation to "
@@ -76,12 +82,17 @@ class Components:
     @cached_property
     def _covariances(self) -> tuple[Floats, Floats]:
         """Of the effects: over all draws, and in each with Rubin's (1981) random weights on the
-        subjects, which adds the uncertainty of having only a sample of them.
+        subjects or their sites, which adds the uncertainty of having only a sample of them.
         """
         effects = np.concatenate(self._effects, axis=2)
         n_draws, n_subjects, _ = effects.shape
-        weights = np.random.default_rng(0).dirichlet(np.ones(n_subjects), n_draws)[..., None]
-        return (effects.mT @ effects).mean(axis=0) / n_subjects, (weights * effects).mT @ effects
+        design = self.posterior.model.sampling
+        units = np.arange(n_subjects) if design is None else design.units
+        of_units = np.random.default_rng(0).dirichlet(np.ones(units.max() + 1), n_draws)
+        weights = (of_units[:, units] * self._shares)[..., None]
+        weights /= weights.sum(axis=1, keepdims=True)
+        overall = ((self._shares[:, None] * effects).mT @ effects).mean(axis=0)
+        return overall, (weights * effects).mT @ effects
 
     @cached_property
     def _eigen(self) -> tuple[Floats, Floats]:
@@ -114,7 +125,7 @@ class Components:
     def scores(self) -> Floats:
         """Subject by component, the posterior means."""
         means = np.hstack([each.samples.subject_means("effect_sums") for each in self.outcomes])
-        return np.asarray((means - means.mean(axis=0)) @ self._to_scores)
+        return np.asarray((means - self._shares @ means) @ self._to_scores)
 
     @cached_property
     def score_covariances(self) -> Floats:
@@ -126,7 +137,7 @@ class Components:
     @property
     def reliabilities(self) -> Floats:
         """The share of each score's variance that the visits reveal."""
-        return np.asarray(np.minimum(self.scores.var(axis=0), 1))
+        return np.asarray(np.minimum(self._shares @ self.scores**2, 1))
 
     @property
     def share_draws(self) -> Floats:

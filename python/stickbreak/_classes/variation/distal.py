@@ -26,6 +26,11 @@ class DistalRegression:
 
     outcome: DistalOutcome
     subjects: Floats
+    sampling_weights: Floats
+
+    @property
+    def _weights(self) -> Floats:
+        return self.outcome.weights * self.sampling_weights[self.outcome.subjects]
 
     @property
     def _columns(self) -> Floats:
@@ -35,13 +40,12 @@ class DistalRegression:
 
     def _solve(self, x: Floats, is_used: Mask) -> Solution:
         rows = self.outcome
-        weights = rows.weights[is_used]
         response = Regression(
             distribution=rows.family,
             link=rows.link,
             y=rows.response[is_used],
-            weights=weights,
-            trials=weights,
+            weights=self._weights[is_used],
+            trials=rows.weights[is_used],
             offset=rows.offset[is_used],
         )
         solution = solve(response, ScaledColumns.of(x, range(x.shape[1])), 1)
@@ -49,7 +53,7 @@ class DistalRegression:
         return solution
 
     def estimates(self, name: str) -> tuple[Floats, Floats]:
-        """With a root of their sandwich covariance."""
+        """With each subject's influence on them."""
         rows = self.outcome
         x = self._columns
         n_subjects = len(self.subjects)
@@ -66,10 +70,8 @@ class DistalRegression:
             )
         means = _means(rows.link, x @ solution.coefficients + rows.offset)
         scores = np.zeros((n_subjects, x.shape[1]))
-        np.add.at(scores, rows.subjects, x * (rows.weights * (rows.response - means))[:, None])
-        factor = np.sqrt(n_subjects / (n_subjects - x.shape[1]))
-        root = factor * solution.root @ solution.root.T @ np.linalg.qr(scores).R.T
-        return solution.coefficients, root
+        np.add.at(scores, rows.subjects, x * (self._weights * (rows.response - means))[:, None])
+        return solution.coefficients, scores @ solution.root @ solution.root.T
 
     def held_out_logs(self, seed: int) -> Floats:
         """Each subject's log density from the other folds, but for a constant."""
@@ -82,9 +84,9 @@ class DistalRegression:
             kept = x[:, independent_columns(x[is_seen], 1)]
             solution = self._solve(kept[is_seen], is_seen)
             predictors = (kept @ solution.coefficients).clip(-_MAX_PREDICTOR, _MAX_PREDICTOR)
-            variance = solution.deviance / is_seen.sum()
+            variance = solution.deviance / self._weights[is_seen].sum()
             logs[~is_seen] = _log_densities(rows, predictors + rows.offset, variance)[~is_seen]
-        return np.bincount(rows.subjects, logs, len(self.subjects)).astype(float)
+        return self.sampling_weights * np.bincount(rows.subjects, logs, len(self.subjects))
 
 
 def _means(link: str, predictors: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The components as curves over time, with their names and signs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._classes.variation.components import Components
 from stickbreak._classes.variation.naming import Kind, kinds_of, spurt_time
+from stickbreak._design.studies.sampling import is_weighted
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.time_axis import axis_of, time_column
 from stickbreak._mixed.model.trend import weights_along
@@ -44,10 +45,13 @@ class OutcomeModes:
         """On the model's scale: the subjects' mean, and point by component what a score adds."""
         model = self.posterior.model
         samples = self.posterior.samples
-        shared, varying = curves.average_rows(model, self.axis, x)
+        axis = self.axis
+        if is_weighted(self.posterior.sampling):
+            axis = replace(axis, subject_weights=self.posterior.weights)
+        shared, varying = curves.average_rows(model, axis, x)
         whitened = varying @ model.coordinates.to_user
         coefficients = np.append(parameters.coefficients(model, samples).mean(axis=0), 1)
-        mean_effects = samples.subject_means("effect_sums").mean(axis=0)
+        mean_effects = np.average(samples.subject_means("effect_sums"), 0, self.posterior.weights)
         return shared @ coefficients + whitened @ mean_effects, whitened @ self.loadings
 
     def responses(self, x: Floats, scores: Floats) -> Floats:

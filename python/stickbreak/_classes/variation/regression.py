@@ -11,8 +11,9 @@ from stickbreak._base.checks import counted, probability
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, in_words, ratio_with_interval
 from stickbreak._base.types import Floats
+from stickbreak._classes.imputations import pooling_note
 from stickbreak._files import saved
-from stickbreak._likelihood import testing
+from stickbreak._likelihood import rubin, testing
 from stickbreak._likelihood.term_tests import wald_across_equations
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._mixed.maximum.latent.folds import is_clearly_better, paired_gain
@@ -68,7 +69,8 @@ class Comparison:
 
 @saved(
     "bayes.score_regression",
-    "formula family n_subjects components names terms estimates root notes comparison",
+    "formula family n_subjects components names terms estimates root notes comparison dfs "
+    "n_imputations",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ScoreRegression(AttributeHints, Result):
@@ -96,6 +98,9 @@ class ScoreRegression(AttributeHints, Result):
     _root: Floats
     _notes: str
     _comparison: Comparison | None = None
+    # Of design-based errors, in complete data.
+    _dfs: Floats | None = None
+    _n_imputations: int = 0
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -153,7 +158,14 @@ class ScoreRegression(AttributeHints, Result):
         """
         prefixes = [f"{label}:" for label in self._labels] if self.family is None else [""]
         return wald_across_equations(
-            term, prefixes, self._names, self._terms, self._estimates, self._root
+            term,
+            prefixes,
+            self._names,
+            self._terms,
+            self._estimates,
+            self._root,
+            self._dfs,
+            self._n_imputations,
         )
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
@@ -202,11 +214,12 @@ class ScoreRegression(AttributeHints, Result):
         if self.family is None:
             index = pd.MultiIndex.from_product([self._labels, index], names=["component", "term"])
         errors = np.linalg.norm(self._root, axis=1)
-        return testing.estimate_table(self._estimates, errors, index, prob, None)
+        dfs = rubin.degrees_of_freedom(self._root, self._n_imputations, self._dfs)
+        return testing.estimate_table(self._estimates, errors, index, prob, dfs)
 
     def _blocks(self) -> list[Block]:
         table = self._table(0.95)
-        text = testing.printed_estimates(table, "z").drop(columns="z")
+        text = testing.printed_estimates(table, "z").drop(columns=["z", "df"], errors="ignore")
         if self.family in _RATIOS:
             ratios = ratio_with_interval(table[["estimate", "lower", "upper"]])
             text.insert(4, _RATIOS[self.family], ratios)
@@ -220,5 +233,6 @@ class ScoreRegression(AttributeHints, Result):
         title += (
             f", with 95% intervals. {key}. {counted(self.n_subjects, 'subject')}. The estimates "
             f"allow for the scores' measurement error.{self._notes}"
+            f"{pooling_note(self._n_imputations)}"
         )
         return [title, text, *([] if self._comparison is None else [self._comparison.sentence()])]

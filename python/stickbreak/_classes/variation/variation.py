@@ -192,8 +192,9 @@ class Variation(AttributeHints, Result):
         ----------
         formula : str
             The covariates, such as ``"sex + smoking"``.
-        data : frame
+        data : frame or list of frames
             With the ids as a column or as its index, and a row for each subject or for each visit.
+            A list has a frame for each imputation, and the results are pooled by Rubin's rules.
 
         Returns
         -------
@@ -226,8 +227,9 @@ class Variation(AttributeHints, Result):
         ----------
         formula : str
             As in ``Classes.outcome``: ``"z ~ 1"``, ``"z ~ age"`` or ``"Surv(time, died) ~ age"``.
-        data : frame
+        data : frame or list of frames
             With the ids as a column or as its index, and a row for each subject or for each visit.
+            A list has a frame for each imputation, and the results are pooled by Rubin's rules.
         family : {"gaussian", "binomial", "poisson"}
             For differences, odds ratios or rate ratios.
         breaks : list of float, optional

@@ -18,7 +18,7 @@ from stickbreak._design.matrix.groups import Group, Part, Subjects
 from stickbreak._design.matrix.splines import Spline
 
 # A smooth inside a group term has as many basis functions as a subject has visits, within these.
-_BASIS_SIZES = (4, 12)
+BASIS_SIZES = (4, 12)
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _spline(
     request: GroupRequest, smooth: SmoothRequest, subjects: Subjects, scope: Scope
 ) -> Spline:
     visits = math.ceil(scope.whole.total(lambda part: len(part.table)) / len(subjects))
-    size = int(np.clip(visits, *_BASIS_SIZES)) - smooth.polynomial_degree - 1
+    size = int(np.clip(visits, *BASIS_SIZES)) - smooth.polynomial_degree - 1
     if smooth.basis == "tp" and not smooth.is_sized:
         smooth = replace(smooth, knots=max(size, 1) + 2)
     spline = Spline.learn(smooth, scope, scope.span(lambda part: part.numbers(smooth.x)))

@@ -189,7 +189,7 @@ class _History:
 
     def _require_times(self, response: SurvivalResponse, *, is_timed: bool) -> None:
         """Of rows with a status. A missed visit may lack its time, but not one with the event."""
-        is_event = self.numbers(response.status) != 0
+        is_event = response.codes(self.table) != 0
         has_event = np.bincount(self.owners, is_event)[np.unique(self.owners)] > 0
         for name in response.time_columns:
             is_blank = self.table[name].isna().to_numpy()
@@ -204,7 +204,7 @@ class _History:
 
     def _in_order_of_time(self, response: SurvivalResponse) -> "_History":
         """Of rows at one time, an event or a rare code comes after those with the usual code."""
-        codes = self.numbers(response.status)
+        codes = response.codes(self.table)
         names = columns_in(response.status)
         frequencies = self.table.groupby(names, observed=True)[names[0]].transform("size")
         return self.sorted_by(self.numbers(response.exit), codes != 0, -frequencies.to_numpy())
@@ -213,10 +213,10 @@ class _History:
         self, response: SurvivalResponse, *, is_timed: bool, has_spells: bool
     ) -> "_History":
         """Unless the rows are timed, each has its subject's whole follow-up, in any order."""
-        if self.numbers(response.status).all():
+        if response.codes(self.table).all():
             response.require_zero_or_one(self.table)
         ordered = self._in_order_of_time(response)
-        codes = ordered.numbers(response.status)
+        codes = response.codes(ordered.table)
         is_event = codes != 0
         follows_event = np.roll(is_event, 1) & ~ordered.is_first
         reverts = follows_event & ~is_event
@@ -252,7 +252,7 @@ class _History:
         """Of closing rows. A few subjects may have last visits at which it was not assessed."""
         ends = pd.Series(timed.numbers(response.exit)).groupby(timed.owners).max()
         is_early = self.numbers(response.exit) < ends.reindex(self.owners).to_numpy()
-        is_censored = self.numbers(response.status) == 0
+        is_censored = response.codes(self.table) == 0
         if 2 * (is_early & is_censored).sum() > is_censored.sum():
             raise InputError(
                 f"{quoted(response.status)} is missing in the last rows of most subjects, such as "

@@ -11,6 +11,10 @@ _CENSORED = re.compile(
     r"(\d+\W+)?(0|false|n|no|none|(right.)?cens(or|ored)?|(still )?alive|living|surviv(ed|or)"
     r"|no .*|event.free|at risk|ongoing)"
 )
+_EVENT = re.compile(
+    r"(\d+\W+)?(true|y|yes|events?|dead|died|deceased|.*death.*|relapsed?|recurr\w+|progress\w+"
+    r"|fail\w+|dementia|transplant\w*)"
+)
 
 
 def is_named_for_censoring(column: str) -> bool:
@@ -19,3 +23,7 @@ def is_named_for_censoring(column: str) -> bool:
 
 def means_censored(status: object) -> bool:
     return _CENSORED.fullmatch(folded(status)) is not None
+
+
+def means_event(status: object) -> bool:
+    return _EVENT.fullmatch(folded(status)) is not None and not means_censored(status)

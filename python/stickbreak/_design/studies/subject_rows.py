@@ -18,7 +18,9 @@ from stickbreak._design.matrix.groups import Subjects
 
 
 class VariesError(InputError):
-    """A column has several values for one subject."""
+    """A column has several values for the ``subject`` in this place."""
+
+    subject = 0
 
 
 class SubjectValues(NamedTuple):
@@ -96,10 +98,12 @@ class SubjectRows:
                     " For its first value, in rows that are in order of time, set "
                     f"data[{name!r}] = data.groupby({self.keys})[{name!r}].transform('first')."
                 )
-            raise VariesError(
+            error = VariesError(
                 f"column {name!r} varies within a subject, such as "
                 f"{self.subject_text(places[differs][0])}. {cure}"
             )
+            error.subject = int(places[differs][0])
+            raise error
         return SubjectValues(column.iloc[first], owners)
 
     def table(

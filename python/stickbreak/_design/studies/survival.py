@@ -10,13 +10,13 @@ import pandas as pd
 
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design.formula import dialect, expressions
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames import dates
 from stickbreak._design.frames.variables import is_text
 from stickbreak._design.studies.follow_up import FollowUp
-from stickbreak._design.studies.statuses import is_named_for_censoring, means_censored
+from stickbreak._design.studies.statuses import is_named_for_censoring, means_censored, means_event
 from stickbreak._files import saved
 
 # A column with more values than these is a count or a measurement, and not a status.
@@ -79,14 +79,47 @@ class SurvivalResponse:
             return np.asarray(table[FIRST_ENTRY], np.float64)
         return np.zeros(len(table)) if self.entry is None else Scope(table, {}).numbers(self.entry)
 
-    def read_causes(self, table: pd.DataFrame) -> dict[str, FollowUp]:
-        """By name, the follow-up for each of a status's codes 1, 2, ..., where 0 is censoring."""
+    def _levels(self, table: pd.DataFrame) -> "pd.Index[Any] | None":
+        """Those of a status that is a categorical of labels."""
         column = table.get(self.status_column)
-        codes = [] if column is None or column.dtype.kind not in "iuf" else sorted(column.unique())
-        if not (2 < len(codes) <= _MAX_CODES and codes == list(range(len(codes)))):
-            return {self.name: self.read(table)}
-        causes = [replace(self, status=f"{self.status} == {code}") for code in range(1, len(codes))]
-        return {cause.status: cause.read(table) for cause in causes}
+        if column is None or not isinstance(column.dtype, pd.CategoricalDtype):
+            return None
+        levels: pd.Index[Any] = column.cat.categories
+        return levels if is_text(levels.to_series()) else None
+
+    def codes(self, table: pd.DataFrame) -> Floats:
+        """Of complete rows. A categorical's levels count from 0, which is censoring."""
+        if self._levels(table) is None:
+            return Scope(table, {}).numbers(self.status)
+        return np.asarray(table[self.status_column].cat.codes, np.float64)
+
+    def read_causes(self, table: pd.DataFrame) -> dict[Any, FollowUp]:
+        """The follow-up for each cause, by its code 1, 2, ... or its level."""
+        codes = self.codes(table)
+        labels = self._cause_labels(table, np.unique(codes))
+        if len(labels) == 1:
+            self.require_zero_or_one(table)
+        follow_up = self._follow_up(table, codes != 0)
+        causes = {}
+        for code, label in enumerate(labels, 1):
+            if code not in codes:
+                raise InputError(
+                    f"no subject has the event {self.cause_name(label)}, so that cause has no "
+                    "hazard. Number the causes without gaps, or remove the unused category."
+                )
+            causes[label] = replace(follow_up, has_event=codes == code)
+        return causes
+
+    def _cause_labels(self, table: pd.DataFrame, codes: Floats) -> list[Any]:
+        if (levels := self._levels(table)) is not None:
+            return list(levels[1:]) or [1]
+        are_causes = self.status_column is not None and len(codes) > 2 and codes[0] == 0
+        if are_causes and np.isin(codes, np.arange(_MAX_CODES)).all():
+            return list(range(1, int(codes[-1]) + 1))
+        return [1]
+
+    def cause_name(self, label: object) -> str:
+        return f"{self.status} == {label!r}"
 
     def why_no_probability(self, table: pd.DataFrame) -> str | None:
         """Why there is no probability of the event, if those without it have several codes."""
@@ -96,7 +129,7 @@ class SurvivalResponse:
         is_threshold = re.search("[<>]", self.status) is not None
         if is_threshold and len(table[names].drop_duplicates()) > _MAX_CODES:
             return None
-        others = table.loc[Scope(table, {}).numbers(self.status) == 0, names].drop_duplicates()
+        others = table.loc[self.codes(table) == 0, names].drop_duplicates()
         if len(others) < 2:
             return None
         codes = listed(others[names[0]].sort_values()) if len(names) == 1 else "several values"
@@ -106,8 +139,9 @@ class SurvivalResponse:
             f"those without the event {self.status} have {codes} in {listed(names)}, so another "
             "event may compete with it, and its hazard alone gives no probability. If one "
             f"competes, code {column} as {_CODING}, and call "
-            f"classes.outcome({formula!r}, data).incidence(). If they all only end the follow-up, "
-            "use as the status a column that is 1 for the event and 0 for all others."
+            f"classes.outcome({formula!r}, data).incidence() or pass that formula as event=. If "
+            "they all only end the follow-up, use as the status a column that is 1 for the event "
+            "and 0 for all others."
         )
 
     def require_numbers(self, table: pd.DataFrame) -> None:
@@ -124,23 +158,25 @@ class SurvivalResponse:
         if self.status_column is None:
             return
         status = table[self.status_column].dropna()
-        if is_text(status):
-            labels = status.drop_duplicates().tolist()
-            raise InputError(
-                f"{quoted(status.name)} holds the labels {listed(labels)}. "
-                + self._how_to_name_the_event(labels)
-            )
+        levels = self._levels(table)
+        if not is_text(status) or (levels is not None and _starts_with_censoring(levels)):
+            return
+        labels = status.drop_duplicates().tolist()
+        raise InputError(
+            f"{quoted(status.name)} holds the labels {listed(labels)}. "
+            f"{self._how_to_name_the_event(labels)} For competing events, make it a categorical "
+            "whose first level is censoring."
+        )
 
     def require_zero_or_one(self, table: pd.DataFrame) -> None:
         scope = Scope(table, {})
-        status = scope.numbers(self.status)
+        status = self.codes(table)
         codes = [int(code) if code.is_integer() else code for code in np.unique(status).tolist()]
         scope.require(
             np.isin(status, (0, 1)),
             self.status,
             "is neither 0 for censored nor 1 for the event",
-            f"{self._how_to_name_the_event(codes)} For competing events, outcome() takes "
-            f"{_CODING}.",
+            f"{self._how_to_name_the_event(codes)} Competing events take {_CODING}.",
         )
 
     def _how_to_name_the_event(self, codes: list[Any]) -> str:
@@ -154,23 +190,28 @@ class SurvivalResponse:
             return f"Name the event's code, by comparing {self.status} with it inside Surv()."
         return f"Name the event's code, with whichever is right of {' and '.join(calls)}."
 
-    def read(self, table: pd.DataFrame) -> FollowUp:
+    def _follow_up(self, table: pd.DataFrame, has_event: Mask) -> FollowUp:
         """Of a table with a complete row for each subject."""
-        self.require_zero_or_one(table)
         scope = Scope(table, {})
         entry = self.entries(table)
         leaving = scope.numbers(self.exit)
-        status = scope.numbers(self.status)
         start = "0" if self.entry is None else self.entry
         scope.require(
-            (leaving > entry) | ((leaving == entry) & (status == 0)),
+            (leaving > entry) | ((leaving == entry) & ~has_event),
             self.exit,
             f"is not after {start}, where the time at risk starts,",
             "Correct those subjects. For an event on the day of entry, add half a day.",
         )
-        if not status.any():
+        if not has_event.any():
             raise InputError(f"no subject has the event {quoted(self.status)}: there is no hazard.")
-        return FollowUp(entry, leaving, status == 1)
+        return FollowUp(entry, leaving, has_event)
+
+
+def _starts_with_censoring(levels: "pd.Index[Any]") -> bool:
+    """Levels in the order of the alphabet can put an event first."""
+    first, *others = levels
+    is_plausible = not means_event(first) and not any(map(means_censored, others))
+    return len(levels) <= _MAX_CODES and (means_censored(first) or is_plausible)
 
 
 def _is_default_type(keyword: ast.keyword) -> bool:

@@ -8,6 +8,7 @@ from stickbreak._base.checks import thread_count
 from stickbreak._base.exceptions import warn_all
 from stickbreak._base.executors import check_executor
 from stickbreak._classes.classes import Classes
+from stickbreak._classes.solutions.solver import is_estimated
 from stickbreak._classes.variation.variation import Variation
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._fits.bayes.solutions import Solutions
@@ -125,5 +126,7 @@ class FindingMethods(FitBase):
         >>> figure = sb.trajectories(sleep, "reaction", "day", "subject", seed=1).plot()
         """
         if self._posterior.model.mixture is None:
+            return self.variation().plot()
+        if is_estimated(own := self._solver.classes()) and own.k == 1 and self._described_modes:
             return self.variation().plot()
         return self.classes().plot()

@@ -16,7 +16,6 @@ from stickbreak._base.executors import check_executor
 from stickbreak._base.html_page import is_html_page
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Integers
-from stickbreak._classes.variation.modes import Modes
 from stickbreak._files import saved
 from stickbreak._files.writing import checked_path, replacing
 from stickbreak._fits.bayes import export
@@ -37,7 +36,7 @@ from stickbreak._mixed.sample.joint_samples import JointSamples
 from stickbreak._mixed.sample.running import Run
 from stickbreak._posterior import Draws
 from stickbreak._posterior.sampling import check_progress
-from stickbreak._report.convergence import prints_maximum, was_chosen
+from stickbreak._report.convergence import prints_maximum
 from stickbreak._report.fit_warnings import fit_warnings
 from stickbreak._report.text import bayes_blocks
 from stickbreak._report.types import Analysis
@@ -509,13 +508,6 @@ class BayesFit(
         if prints_maximum(self._posterior):
             warnings += self._solver.classes().warnings()
         return warnings
-
-    @property
-    def _described_modes(self) -> Modes | None:
-        """Those of a fit of ``trajectories`` whose number of classes was left open."""
-        posterior = self._posterior
-        is_open = was_chosen(posterior) and posterior.model.finite_count is None
-        return self._variation._modes if is_open else None
 
     def _blocks(self) -> list[Block]:
         return bayes_blocks(self._solver, self._described_modes)

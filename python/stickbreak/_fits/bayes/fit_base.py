@@ -5,8 +5,10 @@ from functools import cached_property
 
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.solutions.solver import Solver
+from stickbreak._classes.variation.modes import Modes
 from stickbreak._classes.variation.variation import Variation
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._report.convergence import was_chosen
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,3 +26,10 @@ class FitBase:
     @cached_property
     def _variation(self) -> Variation:
         return Variation(self._posterior, self._solver)
+
+    @property
+    def _described_modes(self) -> Modes | None:
+        """Those of a fit of ``trajectories`` whose number of classes was left open."""
+        posterior = self._posterior
+        is_open = was_chosen(posterior) and posterior.model.finite_count is None
+        return self._variation._modes if is_open else None

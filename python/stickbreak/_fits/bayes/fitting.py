@@ -36,6 +36,9 @@ def bayes(
     subject_scales: bool | dict[str, bool] = False,
     membership: str | None = None,
     event: str | None = None,
+    association: str | dict[str, str | None] | None = None,
+    site: str | None = None,
+    sampling_weights: str | None = None,
     prior_only: bool = False,
     missing: str = "drop",
     slips: str | dict[str, str] = "keep",
@@ -111,7 +114,18 @@ def bayes(
         as ``"sex + age"``.
     event : str, optional
         ``"Surv(exit, died) ~ sex"``, or ``"Surv(entry, exit, died) ~ sex"`` with delayed entry.
-        Each cluster then has a hazard of its own, and the covariates act on all alike.
+        Each cluster then has a hazard of its own, and the covariates act on all alike. A status of
+        0, 1, 2, ..., or a categorical whose first level is censoring, has causes that compete.
+    association : "level", optional
+        The hazard also follows each subject's own level at baseline, as in a shared-parameter
+        model. With several outcomes it may be a dict by outcome.
+    site : str, optional
+        The column of clinics, schools or families in which the subjects are nested. The formula
+        gains ``(1 | site)`` unless it has a term for them, and all intervals of the classes allow
+        for the sites.
+    sampling_weights : str, optional
+        A column that is constant within a subject. The verdict, ``classes()``, ``solutions()`` and
+        ``variation()`` then describe the population. The draws and predictions describe the sample.
     prior_only : bool
         Draw from the prior, for checks with ``predict_draws`` and ``plot_check``. The response then
         only sets the scale of the default priors.
@@ -177,6 +191,9 @@ def bayes(
         slips=slips,
         membership=membership,
         event=event,
+        association=association,
+        site=site,
+        sampling_weights=sampling_weights,
         prior_only=flag("prior_only", prior_only),
         start=start,
     )

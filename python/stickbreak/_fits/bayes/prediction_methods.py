@@ -5,15 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import number, probability
+from stickbreak._base.checks import probability
 from stickbreak._base.types import Floats
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._mixed.posterior.selection import chosen_outcomes, only_outcome, stacked_by_outcome
 from stickbreak._mixed.predict.prediction import Prediction
 from stickbreak._mixed.predict.risk import risks
-
-# Its square is still finite.
-_MAX_HORIZON = 1e150
 
 
 class PredictionMethods(FitBase):
@@ -164,7 +161,7 @@ class PredictionMethods(FitBase):
         return stacked_by_outcome(self._posterior, residuals, outcome)
 
     def risk(
-        self, new: Any, horizon: float, *, start: float | str | None = None, prob: float = 0.95
+        self, new: Any, horizon: Any, *, start: float | str | None = None, prob: float = 0.95
     ) -> pd.DataFrame:
         """New subjects' probabilities of the fit's ``event=`` within a horizon, given their visits.
 
@@ -173,7 +170,7 @@ class PredictionMethods(FitBase):
         new : frame
             The visits so far, with the event's covariates and any time of entry. Each id counts as
             a new subject. The event's own time and status are not read.
-        horizon : float
+        horizon : float, or several
             How far to look ahead, in the unit of the event's time.
         start : float or str, optional
             A time, or a column of times, up to which the subjects have had no event. By default
@@ -184,7 +181,8 @@ class PredictionMethods(FitBase):
         Returns
         -------
         DataFrame
-            By id: ``start``, and ``mean, sd, lower, upper`` of the risk from then on.
+            By id: ``start``, and ``mean, sd, lower, upper`` of the risk from then on. Competing
+            causes add a first level to the index, and several horizons a last one.
 
         Examples
         --------
@@ -197,5 +195,4 @@ class PredictionMethods(FitBase):
         >>> fit.risk(new, horizon=3)["mean"].is_monotonic_increasing
         True
         """
-        horizon = number("horizon", horizon, 0, _MAX_HORIZON)
         return risks(self._posterior, new, horizon, start, probability(prob))

@@ -281,8 +281,9 @@ class LatentClassFit(AttributeHints, Result):
         return SolutionClasses(estimate, self._standing, self._call)
 
     @property
-    def _n_subjects(self) -> int:
-        return len(self._model.covariates)
+    def _n_subjects(self) -> float:
+        """Under sampling weights, their effective number."""
+        return float(self._model.weights.sum())
 
     def _measures(self) -> dict[str, Any]:
         """Its row of ``LatentClassFits.table``."""
@@ -293,7 +294,8 @@ class LatentClassFit(AttributeHints, Result):
             "aic": self.aic,
             "bic": self.bic,
             "sabic": np.log((self._n_subjects + 2) / 24) * self.n_parameters - 2 * self.loglik,
-            "icl": self.bic - 2 * np.log(classification.probabilities.max(axis=1)).sum(),
+            "icl": self.bic
+            - 2 * self._model.weights @ np.log(classification.probabilities.max(axis=1)),
             "entropy": classification.entropy,
             "smallest_share": classification.shares.min(),
             "replicated": self._optima[-1].replicated,

@@ -43,6 +43,8 @@ def latent_classes(
     subject_scales: bool | dict[str, bool] = False,
     membership: str | None = None,
     event: str | None = None,
+    site: str | None = None,
+    sampling_weights: str | None = None,
     starts: int | str = "auto",
     seed: int | None = None,
     threads: int | None = None,
@@ -93,7 +95,15 @@ def latent_classes(
         Covariates of the subjects in a multinomial logit for their class, such as ``"sex + age"``.
     event : str, optional
         ``"Surv(exit, died) ~ sex"``, or ``"Surv(entry, exit, died) ~ sex"`` with delayed entry.
-        Each class then has a hazard of its own, and the covariates act on all alike.
+        Each class then has a hazard of its own, and the covariates act on all alike. A status of
+        0, 1, 2, ..., or a categorical whose first level is censoring, has causes that compete.
+    site : str, optional
+        The column of clinics, schools or families in which the subjects are nested. The formula
+        gains ``(1 | site)`` unless it has a term for them, and all intervals of the classes allow
+        for the sites.
+    sampling_weights : str, optional
+        A column that is constant within a subject. It weights the subject's log likelihood, so that
+        the estimates describe the population, with design-based intervals.
     starts : int or "auto"
         For each k. By default, rounds of 6 k starts go on until four have reached the best
         maximum: two rounds at least, and eight at most. With a curve for each subject there are
@@ -146,6 +156,8 @@ def latent_classes(
         subject_scales=subject_scales,
         membership=membership,
         event=event,
+        site=site,
+        sampling_weights=sampling_weights,
         missing=missing,
     )
     model = latent_model(request, data)

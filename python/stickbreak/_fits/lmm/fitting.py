@@ -7,6 +7,7 @@ from stickbreak._base.checks import choice, listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._design import Design, build_design
+from stickbreak._design.studies.sampling_columns import warn_if_sampling_weights
 from stickbreak._fits.lmm.fit import LmmFit
 from stickbreak._mixed.maximum.linear_estimate import maximise
 from stickbreak._mixed.maximum.rows import ModelRows
@@ -52,6 +53,7 @@ def lmm(
     _check_groups(design)
     subjects = design.groups[0].subjects.among(observations.fitted)
     groups = tuple(replace(group, subjects=subjects) for group in design.groups)
+    warn_if_sampling_weights(design, observations)
     rows = ModelRows.learn(replace(design, groups=groups), observations)
     loglik, estimate = maximise(rows, method)
     return LmmFit(method, loglik, rows, estimate, _has_df=True)._warned()

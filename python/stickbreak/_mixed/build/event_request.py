@@ -10,7 +10,6 @@ import pandas as pd
 from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.identifiers import identifying, with_ids
-from stickbreak._base.types import Floats
 from stickbreak._design import Subjects
 from stickbreak._design.formula.expressions import on_one_line, power, spelled
 from stickbreak._design.formula.parsing import sides_of
@@ -21,7 +20,14 @@ from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._mixed.build.outcome_rows import OutcomeRows
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.model.event import EVENT, LOG_EXPOSURE, PIECE, Event, piece_table
+from stickbreak._mixed.model.event import (
+    EVENT,
+    LOG_EXPOSURE,
+    Event,
+    EventCause,
+    cause_rows,
+    cut_by_cause,
+)
 from stickbreak._mixed.model.subject_columns import used_columns, with_any_response
 from stickbreak._mixed.model.time_axis import FittedRows, time_axis
 from stickbreak.priors import InverseWishart
@@ -29,7 +35,7 @@ from stickbreak.priors import InverseWishart
 # With fewer pieces than this, the clusters' hazards have no trends of their own.
 _MIN_PIECES_FOR_TRENDS = 3
 # The prior sds of the clusters' log hazards: in the middle piece, and from there to the last.
-_BASE_SDS = np.array([1.5, 0.5])
+_BASE_SDS = [1.5, 0.5]
 # If visits run on the event's clock, this share of them lies in the time at risk.
 _MIN_SHARE_AT_RISK = 0.8
 # If visits run on the event's clock, the latest reaches this share of the median exit time.
@@ -74,14 +80,20 @@ class EventRequest:
         if by_subject.gaps:
             warn(f"in event, {by_subject.gaps}. Only their visits count.", DataWarning)
         subjects = outcomes[0].design.groups[0].subjects
-        follow_up = self.response.read(by_subject.table)
-        breaks = follow_up.breaks()
+        follow_ups = self.response.read_causes(by_subject.table)
+        competes = len(follow_ups) > 1
+        causes = tuple(
+            EventCause(label, own.has_event, own.breaks(), number if competes else None)
+            for number, (label, own) in enumerate(follow_ups.items(), 1)
+        )
+        has_event = np.any([cause.has_event for cause in causes], axis=0)
+        follow_up = replace(follow_ups[causes[0].label], has_event=has_event)
 
         table = by_subject.table[list(dict.fromkeys([*self.covariates, *subjects.levels]))]
-        pieces = piece_table(table, follow_up, breaks)
+        pieces = cause_rows(table, causes, cut_by_cause(follow_up, causes))
         # Only the covariates are the user's, and have not been searched for mistakes yet.
         pieces = rows.source.accepted.on(as_is(pieces, *pieces.columns.drop(self.covariates)))
-        poisson = self._as_poisson(request, subjects, breaks)
+        poisson = self._as_poisson(request, subjects, causes)
         of_pieces = OutcomeRows.read(poisson, pieces).among(subjects)
 
         followed = np.flatnonzero(by_subject.is_complete)
@@ -90,25 +102,34 @@ class EventRequest:
             response=self.response,
             subjects=followed,
             follow_up=follow_up,
-            breaks=breaks,
+            breaks=np.unique(np.concatenate([cause.breaks for cause in causes])),
             covariates=self.covariates,
             time=_visit_time(outcomes, pd.DataFrame(vars(follow_up), followed), self.response),
             refusal=self.response.why_no_probability(by_subject.table),
+            competing=causes if competes else (),
         )
         return event, of_pieces
 
     def _as_poisson(
-        self, request: ModelRequest, subjects: Subjects, breaks: Floats
+        self, request: ModelRequest, subjects: Subjects, causes: Sequence[EventCause]
     ) -> ModelRequest:
-        n_pieces = len(breaks) - 1
-        piece = spelled(PIECE)
-        # The powers leave each piece a hazard of its own.
-        baseline = [power(piece, degree) for degree in range(1, n_pieces)]
-        effects = ["1", piece] if n_pieces >= _MIN_PIECES_FOR_TRENDS else ["1"]
-        ids = ":".join(map(spelled, subjects.levels))
-        terms = [self.terms, *baseline, f"dp({' + '.join(effects)} | {ids})"]
+        terms = ["0"] if len(causes) > 1 else []
+        effects = list(terms)
+        sds = []
+        for cause in causes:
+            level = "1" if cause.indicator is None else spelled(cause.indicator)
+            piece = spelled(cause.piece)
+            terms.append(self.terms if cause.indicator is None else level)
+            if cause.indicator is not None and self.covariates:
+                terms.append(f"{level}:({self.terms})")
+            # The powers leave each piece a hazard of its own.
+            terms += [power(piece, degree) for degree in range(1, cause.n_pieces)]
+            own = [level, piece] if cause.n_pieces >= _MIN_PIECES_FOR_TRENDS else [level]
+            effects += own
+            sds += _BASE_SDS[: len(own)]
+        terms.append(f"dp({' + '.join(effects)} | {':'.join(map(spelled, subjects.levels))})")
         # This inverse Wishart has the mean diag(sd²).
-        base = InverseWishart(len(effects) + 6, 5 * np.diag(_BASE_SDS[: len(effects)] ** 2))
+        base = InverseWishart(len(sds) + 6, 5 * np.diag(np.square(sds)))
         return replace(
             request,
             formula=f"{spelled(EVENT)} ~ offset({spelled(LOG_EXPOSURE)}) + {' + '.join(terms)}",

@@ -8,6 +8,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Integers, Mask
 from stickbreak._design import DaskObservations, Design, Observations, Subjects, build_design
 from stickbreak._design.frames.source import is_dask_frame
+from stickbreak._design.studies.sampling_columns import warn_if_sampling_weights
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._likelihood.families import trials_source, without_empty_rows
 from stickbreak._mixed.build.building import build_model
@@ -93,6 +94,7 @@ class OutcomeRows:
             observations = without_empty_rows(design, observations, family.trials)
         family.screen_codes(design, observations, data)
         design = _with_ordered_groups(design, observations)
+        warn_if_sampling_weights(design, observations)
         observations, slips = without_slips(request.slips, design, family, observations)
         if errors.trend is not None:
             table = with_trend_weights(observations.table, errors.trend)

@@ -15,10 +15,14 @@ from stickbreak._base.exceptions import (
     warn_all,
 )
 from stickbreak._design import Source, Subjects
+from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.formula.parsing import Formula, parse_formula
 from stickbreak._design.frames.rows import rows_of_other_outcomes
 from stickbreak._design.frames.source import is_dask_frame
+from stickbreak._design.studies.sampling import SamplingDesign, is_weighted
+from stickbreak._design.studies.sampling_columns import SamplingColumns
 from stickbreak._design.studies.subject_rows import SubjectRows
+from stickbreak._mixed.build.association_request import with_association
 from stickbreak._mixed.build.event_request import EventRequest
 from stickbreak._mixed.build.membership_request import (
     MembershipRequest,
@@ -27,6 +31,7 @@ from stickbreak._mixed.build.membership_request import (
 from stickbreak._mixed.build.outcome_rows import OutcomeRows
 from stickbreak._mixed.build.refusals import require_plain_for_dask
 from stickbreak._mixed.build.request import ModelRequest
+from stickbreak._mixed.maximum.latent.of_posterior import why_no_maximum
 from stickbreak._mixed.model.event import EventModel
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.specification import JointData
@@ -69,7 +74,7 @@ class Prepared:
 
 def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
     try:
-        if request.is_listed or request.membership is not None or request.event is not None:
+        if not request.is_lone_outcome:
             return _prepare_joint(request, data, asked)
         model, rows = OutcomeRows.read(request, data).build(asked)
     except KeyboardInterrupt:
@@ -85,7 +90,11 @@ class JointRows:
     subjects: Subjects
     event: EventRequest | None
     membership: MembershipRequest | None
+    sampling: SamplingColumns | None
     priors: dict[str, Any]
+
+    def design(self, rows: SubjectRows) -> SamplingDesign | None:
+        return None if self.sampling is None else self.sampling.design(rows)
 
     def each(self, task: Callable[[OutcomeRows], _Made]) -> list[_Made]:
         return [
@@ -111,6 +120,14 @@ def read_joint(request: ModelRequest, data: Any) -> JointRows:
     responses = [formula.response_columns() for formula in parsed]
     source.read(name for columns in responses for name in columns)
     excluded = False if membership is None else membership.incomplete_rows(data, request.missing)
+    sampling = SamplingColumns.read(
+        data, ids, request.site, request.sampling_weights, request.missing
+    )
+    if sampling is not None:
+        data = sampling.data
+        excluded = excluded | sampling.is_left_out
+        each_formula = zip(requests.items(), parsed, strict=True)
+        requests = {name: _with_site(each, formula) for (name, each), formula in each_formula}
     outcomes = {}
     for name, skipped in zip(requests, rows_of_other_outcomes(source, responses), strict=True):
         if skipped.all():
@@ -122,15 +139,23 @@ def read_joint(request: ModelRequest, data: Any) -> JointRows:
     seen = pd.concat([each.observations.fitted[ids] for each in outcomes.values()])
     subjects = Subjects.learn(seen, tuple(ids))
     outcomes = {name: rows.among(subjects) for name, rows in outcomes.items()}
-    return JointRows(outcomes, subjects, event, membership, priors)
+    return JointRows(outcomes, subjects, event, membership, sampling, priors)
+
+
+def _with_site(request: ModelRequest, formula: Formula) -> ModelRequest:
+    """Unless the formula gives the sites effects of its own choice, they differ in level."""
+    if request.site is None or any(group.variables == (request.site,) for group in formula.groups):
+        return request
+    return replace(request, formula=f"{request.formula} + (1 | {spelled(request.site)})")
 
 
 def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
     require_finite_for_membership(request)
     joint = read_joint(request, data)
-    models = joint.each(lambda rows: rows.build(asked)[0])
     rows = SubjectRows.read(joint.subjects, data)
-    model = JointModel(tuple(models))
+    sampling = joint.design(rows)
+    models = joint.each(lambda rows: with_association(rows.build(asked)[0], rows.request))
+    model = JointModel(tuple(models), sampling=sampling)
     if joint.event is not None:
         of_event = ModelRequest(
             formula="",
@@ -145,6 +170,11 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
     if joint.membership is not None:
         prior = joint.priors.get("membership", _MEMBERSHIP_PRIOR)
         model = replace(model, membership=joint.membership.build(rows, prior))
+    if is_weighted(sampling) and (cause := why_no_maximum(model)) is not None:
+        raise InputError(
+            f"sampling_weights needs the maximum of the likelihood, which a model with {cause} "
+            "lacks. Leave out one of the two."
+        )
     return Prepared(model, model.data())
 
 
@@ -175,8 +205,9 @@ def _common_ids(texts: list[str], parsed: list[Formula]) -> list[str]:
         mixtures = [group for group in formula.groups if group.kind != "normal"]
         if not mixtures:
             raise InputError(
-                "a list of formulas, membership= and event= are linked by the subjects' clusters, "
-                f"so each formula needs a dp() or dpm() term. {quoted(text)} has none."
+                "a list of formulas, membership=, event=, site= and sampling_weights= concern the "
+                f"subjects' clusters, so each formula needs a dp() or dpm() term. {quoted(text)} "
+                "has none."
             )
         ids_by_outcome.append(mixtures[0].variables)
     if len(set(ids_by_outcome)) > 1:

@@ -25,9 +25,9 @@ def require_plain_for_dask(is_plain: bool) -> None:
     if not is_plain:
         raise InputError(
             "a Dask frame needs a Gaussian model with at most one random-effects term and no "
-            "errors=, limits=, transform=, membership=, event=, slips= or second outcome, since "
-            "any other needs the rows in memory. Pass data.compute(); executor= can still run the "
-            "chains on the cluster."
+            "errors=, limits=, transform=, membership=, event=, site=, sampling_weights=, slips= "
+            "or second outcome, since any other needs the rows in memory. Pass data.compute(); "
+            "executor= can still run the chains on the cluster."
         )
 
 

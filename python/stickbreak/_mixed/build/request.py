@@ -25,7 +25,7 @@ _DEFAULT_RUN = {"chains": 4, "warmup": 1000, "thin": 1}
 # With several outcomes, each of these may be a dict by outcome.
 _BY_OUTCOME = (
     "family", "link", "trials", "weights", "limits", "transform", "errors", "priors", "covariance",
-    "sigma", "subject_curves", "subject_scales", "slips", "zero_inflation",
+    "sigma", "subject_curves", "subject_scales", "slips", "zero_inflation", "association",
 )  # fmt: skip
 
 
@@ -53,6 +53,9 @@ class ModelRequest:
     slips: Any = "keep"
     membership: str | None = None
     event: str | None = None
+    association: Any = None
+    site: str | None = None
+    sampling_weights: str | None = None
     prior_only: bool = False
     start: str = "dispersed"
 
@@ -69,6 +72,12 @@ class ModelRequest:
     @property
     def is_listed(self) -> bool:
         return isinstance(self.formula, list | tuple)
+
+    @property
+    def is_lone_outcome(self) -> bool:
+        """Whether nothing else bears on the subjects' clusters."""
+        others = (self.membership, self.event, self.association, self.site, self.sampling_weights)
+        return not self.is_listed and all(each is None for each in others)
 
     @property
     def formulas(self) -> list[Any]:

@@ -1,7 +1,7 @@
 """The column along which curves run, and round numbers on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,17 @@ _SLACK = 0.02
 class Axis:
     """``values`` has each row's number. Dates and durations count in days.
 
-    A factor has no values but its ``levels``, by their numbers.
+    A factor has no values but its ``levels``, by their numbers. Curves along it are at the means
+    of the other covariates, but for any that is ``held`` at a value. Those means take any
+    ``subject_weights``.
     """
 
     name: str
     values: Floats
     is_dates: bool
     levels: "pd.Series[Any] | None" = None
+    held: dict[str, Any] = field(default_factory=dict)
+    subject_weights: Floats | None = None
 
     @classmethod
     def of(cls, table: pd.DataFrame, name: str) -> "Axis":

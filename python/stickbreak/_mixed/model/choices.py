@@ -69,12 +69,16 @@ class TermsChoice:
     has_scales: bool = False
 
 
-@saved("choices.outcome", "clock scale terms")
+@saved("choices.outcome", "clock scale terms follows_level association_z")
 @dataclass(frozen=True)
 class OutcomeChoices:
+    """If a pilot fit has decided whether the hazard ``follows_level``, its evidence is the last."""
+
     clock: Clock
     scale: ScaleChoice
     terms: TermsChoice
+    follows_level: bool = False
+    association_z: float | None = None
 
 
 @saved("choices.choices", "outcomes empty_cells max_draws sentences k")

@@ -1,16 +1,20 @@
-"""The time to an event, as a Poisson outcome on the pieces of each subject's time at risk."""
+"""The time to an event, as a Poisson outcome on the pieces of each subject's time at risk.
 
-from dataclasses import dataclass
-from typing import TypeVar
+Causes that compete each have rows of their own, in which the other causes' columns are 0.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Design
-from stickbreak._design.studies.follow_up import FollowUp
+from stickbreak._design.studies.follow_up import FollowUp, Pieces
 from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._files import saved
 from stickbreak._mixed.model.model import Model
@@ -19,31 +23,62 @@ from stickbreak._mixed.model.time_axis import FittedRows
 # The columns that the pieces of the time at risk add to a subject's own.
 EVENT = "the event"
 LOG_EXPOSURE = "(log exposure)"
-PIECE = "(piece)"
 # The covariates' means are taken over so many subjects.
 _MAX_AVERAGED_SUBJECTS = 5000
 
 
-def piece_positions(breaks: Floats) -> Floats:
-    """Evenly spaced from −1 to 1, so that a trend in them does not depend on the time's scale."""
-    return np.linspace(-1, 1, len(breaks) - 1)
+@saved("bayes.event_cause", "label has_event breaks number")
+@dataclass(frozen=True)
+class EventCause:
+    """``has_event`` is by followed subject. Only causes that compete have a ``number``."""
+
+    label: Any
+    has_event: Mask
+    breaks: Floats
+    number: int | None = None
+
+    @property
+    def n_pieces(self) -> int:
+        return len(self.breaks) - 1
+
+    @property
+    def indicator(self) -> str | None:
+        """The column that is 1 in its rows."""
+        return None if self.number is None else f"(cause {self.number})"
+
+    @property
+    def piece(self) -> str:
+        """The column that places its pieces evenly from −1 to 1, whatever the time's scale."""
+        return "(piece)" if self.number is None else f"(piece {self.number})"
+
+    def pieces_at(self, starts: Floats) -> Integers:
+        return np.searchsorted(self.breaks[1:-1], starts, side="right")
 
 
-def piece_table(subjects: pd.DataFrame, follow_up: FollowUp, breaks: Floats) -> pd.DataFrame:
-    """The rows of the Poisson model whose likelihood is that of a piecewise constant hazard."""
-    pieces = follow_up.cut(breaks)
-    added = {
-        EVENT: pieces.events,
-        LOG_EXPOSURE: np.log(pieces.exposure),
-        PIECE: piece_positions(breaks)[pieces.pieces],
-    }
-    return subjects.iloc[pieces.subjects].assign(**added)
+def cause_rows(
+    subjects: pd.DataFrame, causes: Sequence[EventCause], by_cause: Sequence[Pieces]
+) -> pd.DataFrame:
+    """The rows of the Poisson model whose likelihood is that of piecewise constant hazards."""
+    tables = []
+    for cause, pieces in zip(causes, by_cause, strict=True):
+        added = {EVENT: pieces.events, LOG_EXPOSURE: np.log(pieces.exposure)}
+        positions = np.linspace(-1, 1, cause.n_pieces)[pieces.pieces]
+        for other in causes:
+            added[other.piece] = positions * (other is cause)
+            if other.indicator is not None:
+                added[other.indicator] = np.full(len(positions), float(other is cause))
+        tables.append(subjects.iloc[pieces.subjects].assign(**added))
+    return pd.concat(tables)
+
+
+def cut_by_cause(follow_up: FollowUp, causes: Sequence[EventCause]) -> list[Pieces]:
+    return [replace(follow_up, has_event=cause.has_event).cut(cause.breaks) for cause in causes]
 
 
 @dataclass(frozen=True)
 class Event:
-    """``follow_up`` is known for some ``subjects``. ``time`` is the visits' column, if it is known
-    and runs on the event's clock.
+    """``follow_up`` is known for some ``subjects``. It ends in any cause, and the ``breaks`` are
+    those of all. ``time`` is the visits' column, if it is known and runs on the event's clock.
     """
 
     text: str
@@ -55,40 +90,80 @@ class Event:
     time: str | None
     # Why its hazards give no probabilities.
     refusal: str | None = None
+    competing: tuple[EventCause, ...] = ()
+
+    @property
+    def causes(self) -> tuple[EventCause, ...]:
+        return self.competing or (EventCause(1, self.follow_up.has_event, self.breaks),)
+
+    def name_of(self, cause: EventCause) -> str:
+        return self.response.cause_name(cause.label) if self.competing else self.response.name
+
+    def hazard_name(self, cause: EventCause, term: str) -> str:
+        """What a log hazard ratio is called among all parameters."""
+        return f"hazard of {self.name_of(cause)}: {term}" if self.competing else f"hazard: {term}"
 
     def require_probabilities(self) -> None:
         if self.refusal:
             raise InputError(self.refusal)
 
-    @staticmethod
-    def covariate_names(design: Design) -> list[str]:
-        """Of those columns of the pieces' design whose coefficients are log hazard ratios."""
-        return [
-            column.name
-            for column in design.fixed
-            if column.parts and PIECE not in design.numeric_covariates([column])
-        ]
+    def ratio_names(self, design: Design) -> dict[str, str]:
+        """By the columns of the pieces' design whose coefficients are log hazard ratios."""
+        names = {}
+        for column in design.fixed:
+            used = design.covariates_of([column])
+            if set(used).isdisjoint(self.covariates):
+                continue
+            for cause in self.causes:
+                if cause.indicator is None:
+                    names[column.name] = self.hazard_name(cause, column.name)
+                elif cause.indicator in used:
+                    names[column.name] = self.hazard_name(cause, column.name.partition(":")[2])
+        return names
+
+    def cause_numbers(self, rows: pd.DataFrame) -> Integers:
+        """Each row's place among the causes."""
+        if not self.competing:
+            return np.zeros(len(rows), np.intp)
+        return np.asarray(np.argmax(rows[[cause.indicator for cause in self.causes]].to_numpy(), 1))
 
     def log_last_exposures(self, n_subjects: int) -> Floats:
         """By subject, what the likelihood of its Poisson rows has beyond that of its time."""
-        pieces = self.follow_up.cut(self.breaks)
-        logs = pieces.events * np.log(pieces.exposure)
-        return np.bincount(self.subjects[pieces.subjects], logs, n_subjects).astype(float)
+        logs = np.zeros(n_subjects)
+        for pieces in cut_by_cause(self.follow_up, self.causes):
+            own = pieces.events * np.log(pieces.exposure)
+            logs += np.bincount(self.subjects[pieces.subjects], own, n_subjects)
+        return logs
 
     def survived(self, subjects: pd.DataFrame, until: Floats) -> pd.DataFrame:
         """The pieces of some subjects that have had no event from their entry until some times."""
         follow_up = FollowUp(self.response.entries(subjects), until, np.zeros(len(subjects), bool))
-        return piece_table(subjects, follow_up, self.breaks)
+        pieces = [follow_up.cut(cause.breaks) for cause in self.causes]
+        return cause_rows(subjects, self.causes, pieces)
 
-    def average_rows(self, model: FittedRows) -> list[pd.DataFrame]:
-        """For each piece, a unit of time in it for subjects that stand for all."""
-        table = model.observations.fitted
-        _, first_rows = np.unique(model.design.groups[0].subjects.find(table), return_index=True)
-        subjects = table.iloc[evenly(first_rows, _MAX_AVERAGED_SUBJECTS)]
-        return [
-            subjects.assign(**{PIECE: position, LOG_EXPOSURE: 0.0})
-            for position in piece_positions(self.breaks)
+    def steps(
+        self, subjects: pd.DataFrame, owners: Integers, starts: Floats, lengths: Floats
+    ) -> pd.DataFrame:
+        """Of some stretches that cross no break, each with a row for each cause in turn."""
+        no_events = np.zeros(len(owners))
+        by_cause = [
+            Pieces(owners, each.pieces_at(starts), lengths, no_events) for each in self.causes
         ]
+        rows = cause_rows(subjects, self.causes, by_cause)
+        return rows.iloc[np.arange(len(rows)).reshape(len(by_cause), -1).T.ravel()]
+
+    def average_rows(self, model: FittedRows, weights: Floats) -> list[tuple[pd.DataFrame, Floats]]:
+        """For each piece and then each cause, a unit of time in it for subjects that stand for all,
+        and their shares. ``weights`` has one for each fitted subject.
+        """
+        table = model.observations.fitted
+        owners = model.design.groups[0].subjects.find(table)
+        firsts = evenly(np.unique(owners, return_index=True)[1], _MAX_AVERAGED_SUBJECTS)
+        shares = weights[owners[firsts]] / weights[owners[firsts]].sum()
+        ones = np.ones(len(firsts))
+        count = len(self.causes)
+        by_piece = [self.steps(table, firsts, start * ones, ones) for start in self.breaks[:-1]]
+        return [(rows.iloc[cause::count], shares) for rows in by_piece for cause in range(count)]
 
 
 _Event = TypeVar("_Event", bound=Event)
@@ -103,22 +178,25 @@ def require_event(event: _Event | None, needed_by: str) -> _Event:
     return event
 
 
-@saved("bayes.event_model", "text response subjects follow_up breaks model covariates time refusal")
+@saved(
+    "bayes.event_model",
+    "text response subjects follow_up breaks model covariates time refusal competing",
+)
 @dataclass(frozen=True, kw_only=True)
 class EventModel(Event):
-    """``model`` is of the subjects' ``piece_table``."""
+    """``model`` is of the subjects' ``cause_rows``."""
 
     model: Model
 
     @property
-    def coefficients(self) -> list[str]:
-        """The reported names of the covariates'."""
+    def coefficients(self) -> dict[str, str]:
+        """The reported names of the covariates', by those in its ``model``."""
         design = self.model.design
-        covariates = self.covariate_names(design)
+        names = self.ratio_names(design)
         pairs = zip(self.model.names, design.fixed, strict=True)
-        return [name for name, column in pairs if column.name in covariates]
+        return {name: names[column.name] for name, column in pairs if column.name in names}
 
     @property
     def has_trends(self) -> bool:
         """Whether the clusters' hazards need not be proportional."""
-        return len(self.model.design.groups[0].columns) > 1
+        return len(self.model.design.groups[0].columns) > len(self.causes)

@@ -1,22 +1,28 @@
 """A fit's whole model: its outcomes, and any event and covariates that share their clusters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from stickbreak._base.checks import unknown
 from stickbreak._base.exceptions import InputError
+from stickbreak._design.studies.sampling import SamplingDesign
 from stickbreak._files import saved
 from stickbreak._mixed.model.event import EventModel, require_event
 from stickbreak._mixed.model.membership import MembershipModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.sampler_data import sampler_data
-from stickbreak._mixed.model.specification import JointData, Mixture
+from stickbreak._mixed.model.specification import Association, JointData, Mixture
 from stickbreak._posterior.draws import match_name
 from stickbreak._process.specification import FiniteSticks
 
+# Of the log hazard ratio for a standard deviation of an outcome, or for a unit under a link.
+ASSOCIATION_SD = 2.5
 
-@saved("bayes.joint_model", "outcomes event membership")
+
+@saved("bayes.joint_model", "outcomes event membership sampling")
 @dataclass(frozen=True)
 class JointModel:
     """Most fits have one outcome and nothing else. All parts have the same subjects and process."""
@@ -24,6 +30,7 @@ class JointModel:
     outcomes: tuple[Model, ...]
     event: EventModel | None = None
     membership: MembershipModel | None = None
+    sampling: SamplingDesign | None = None
 
     @property
     def parts(self) -> list[Model]:
@@ -82,8 +89,31 @@ class JointModel:
 
     def data(self) -> JointData:
         outcomes = [(sampler_data(model), model.specification) for model in self.parts]
+        if self.followed:
+            rows, specification = outcomes.pop()
+            outcomes.append((replace(rows, association=self._association), specification))
         covariates = None if self.membership is None else self.membership.for_sampling
         return JointData(outcomes, covariates)
+
+    @property
+    def followed(self) -> list[int]:
+        """The places of the outcomes whose levels the hazard follows."""
+        if self.event is None:
+            return []
+        return [place for place, model in enumerate(self.outcomes) if model.level is not None]
+
+    @property
+    def _association(self) -> Association:
+        event = self.require_event("association")
+        model = event.model
+        effects = model.design.groups[0].effects
+        levels = [effects.index(cause.indicator or "Intercept") for cause in event.causes]
+        return Association(
+            n_outcomes=len(self.followed),
+            causes=event.cause_numbers(model.observations.fitted).astype(np.uint32),
+            unit_atoms=np.asarray(np.linalg.inv(model.coordinates.effect_basis).T[levels], float),
+            prior_sd=ASSOCIATION_SD,
+        )
 
     def require_mixture(self) -> Mixture:
         if self.mixture is None:

@@ -15,6 +15,7 @@ from stickbreak._likelihood.solver import Regression
 from stickbreak._mixed.model.coordinates import Coordinates
 from stickbreak._mixed.model.error_model import ErrorModel, Structure
 from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.level import Level
 from stickbreak._mixed.model.specification import CondensedRows, Specification
 from stickbreak.errors import Trend
 
@@ -32,7 +33,7 @@ class CondensedFrame:
 @saved(
     "bayes.model",
     "design observations coordinates names priors specification family errors separated "
-    "condensed is_prior trend slips",
+    "condensed is_prior trend slips level",
 )
 @dataclass(frozen=True)
 class Model:
@@ -57,6 +58,8 @@ class Model:
     is_prior: bool = False
     trend: Trend | None = None
     slips: Integers = field(default_factory=lambda: np.empty(0, np.intp))
+    # Only if a hazard follows it.
+    level: Level | None = None
 
     @property
     def group(self) -> Group | None:
@@ -84,7 +87,7 @@ class Model:
         structured = self.errors is not None and (
             self.errors.has_rho or self.errors.levels is not None
         )
-        return _core.rereads_rows(
+        return self.level is not None or _core.rereads_rows(
             *self.family.core_names,
             n_terms=len(self.design.groups),
             has_structure=structured,
@@ -101,6 +104,13 @@ class Model:
         """Of the fitted rows, by end. Only a family with a scale has them."""
         assert self.family.scale is not None
         return self.family.scale.bounds(self.design, self.observations.fitted)
+
+    @cached_property
+    def level_centre(self) -> float:
+        """A hazard is that of a subject with this level, which is near the mean."""
+        assert self.level is not None
+        fixed = self.design.matrices(self.level.fitted_rows(self)).fixed
+        return float(fixed.mean(axis=0) @ self.coordinates.origin)
 
     @property
     def log_weights(self) -> float:

@@ -1,6 +1,7 @@
 """A model's fitted rows as the sampler takes them."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,15 @@ from stickbreak._mixed.model.groupings import is_nested
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import CondensedRows, Nesting, Rows, SamplerData
 
+# A row with this weight says nothing.
+_UNMEASURED = 1e-30
+
 
 def sampler_data(model: Model) -> SamplerData:
     if model.is_prior:
         return _no_rows(model)
+    if model.level is not None:
+        return _with_level_rows(model, _every_row(model))
     if model.rereads_rows:
         return _every_row(model)
     rows = _gaussian_rows(model)
@@ -122,6 +128,39 @@ def _every_row(model: Model) -> SamplerData:
         count=len(order),
         intervals=intervals,
         n_subjects=(model.n_subjects,),
+    )
+
+
+def _with_level_rows(model: Model, data: SamplerData) -> SamplerData:
+    """As the core's ``outcome/levels.rs`` explains."""
+    assert model.level is not None
+    table = model.level.fitted_rows(model)
+    coordinates = model.coordinates
+    matrices = model.design.matrices(table)
+    n = len(table)
+    subjects = [np.arange(n), *(group.subjects.find(table) for group in model.design.groups[1:])]
+    offset = (matrices.fixed @ coordinates.origin - model.level_centre) / coordinates.scale
+    intervals = data.intervals
+    if intervals is not None:
+        unbounded = np.tile([-np.inf, np.inf], (n, 1))
+        intervals = replace(intervals, bounds=np.vstack([intervals.bounds, unbounded]))
+    return replace(
+        data,
+        response=np.append(data.response, np.full(n, data.response[0])),
+        weights=np.append(data.weights, np.full(n, _UNMEASURED)),
+        trials=np.append(data.trials, np.full(n, data.trials[0])),
+        offset=np.append(data.offset, offset),
+        shared=np.vstack([data.shared, coordinates.shared(matrices)]),
+        varying=[
+            np.vstack([columns, coordinates.varying(matrices, term)])
+            for term, columns in enumerate(data.varying)
+        ],
+        subjects=[
+            np.append(*pair).astype(np.uint32) for pair in zip(data.subjects, subjects, strict=True)
+        ],
+        count=data.count + n,
+        intervals=intervals,
+        has_levels=True,
     )
 
 

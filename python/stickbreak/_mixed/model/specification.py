@@ -59,6 +59,16 @@ class Nesting:
 
 
 @dataclass(frozen=True)
+class Association:
+    """As the core's struct of this name explains."""
+
+    n_outcomes: int
+    causes: Labels
+    unit_atoms: Floats
+    prior_sd: float
+
+
+@dataclass(frozen=True)
 class SamplerData:
     """``varying`` and ``subjects`` are by term. ``count`` and ``visits`` are of condensed rows."""
 
@@ -78,6 +88,9 @@ class SamplerData:
     intervals: Intervals | None = None
     # At least so many of each term are numbered.
     n_subjects: tuple[int, ...] = ()
+    # Whether the last rows are the subjects' levels, which an event's association follows.
+    has_levels: bool = False
+    association: Association | None = None
 
 
 @saved("bayes.ridge", "start stop variance")

@@ -13,6 +13,7 @@ from stickbreak._design import Design, Source, build_design
 from stickbreak._design.formula.parsing import parse_formula, sides_of
 from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._design.matrix.factors import Categorical
+from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
 from stickbreak._mixed.model.coordinates import whitening_basis
@@ -56,6 +57,12 @@ def used_columns(
     return [name for name in parsed.columns() if name != _NUMBER]
 
 
+def covariate_table(rows: SubjectRows, formula: object) -> tuple[str, SubjectTable]:
+    """Of a user's right-hand side: a whole formula, and the subjects that have its columns."""
+    whole = with_any_response(right_side(formula, rows.source.names, "formula"))
+    return whole, rows.table(used_columns(whole, rows.source.names, rows.keys))
+
+
 @saved("bayes.subject_columns", "design kept basis")
 @dataclass(frozen=True)
 class SubjectColumns:
@@ -69,7 +76,12 @@ class SubjectColumns:
 
     @classmethod
     def learn(
-        cls, formula: str, table: pd.DataFrame, ids: Collection[str], source: Source
+        cls,
+        formula: str,
+        table: pd.DataFrame,
+        ids: Collection[str],
+        source: Source,
+        weights: Floats | None = None,
     ) -> "SubjectColumns":
         """``table`` has a complete row for each subject, and was read from ``source``."""
         numbered = table.assign(**{_NUMBER: np.arange(len(table), dtype=float)})
@@ -79,7 +91,8 @@ class SubjectColumns:
         if aliased := aliased_columns(x, 1):
             warn_of_aliased(design.fixed[j].name for j in aliased)
         kept = [j for j in range(x.shape[1]) if j not in aliased]
-        return cls(design, kept, whitening_basis(x[:, kept] / np.sqrt(len(x))))
+        shares = 1 / len(x) if weights is None else weights[:, None] / weights.sum()
+        return cls(design, kept, whitening_basis(x[:, kept] * np.sqrt(shares)))
 
     @property
     def names(self) -> list[str]:

@@ -43,7 +43,7 @@ def _time_candidates(model: FittedRows) -> list[str]:
     cluster_splines = () if part is None else group.columns[part.penalised_places]
     return (
         design.numeric_covariates(cluster_splines)
-        or design.numeric_covariates(group.columns)
+        or _within_subjects(model, design.numeric_covariates(group.columns))
         or _visit_factors(model, design.covariates_of(group.columns))
         or [name for name in numeric if name in smoothed]
         or numeric
@@ -51,14 +51,34 @@ def _time_candidates(model: FittedRows) -> list[str]:
     )
 
 
-def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
-    """Those that are factors, and vary within subjects."""
+def _varying(model: FittedRows, names: list[str]) -> list[str]:
+    """Those that vary within subjects."""
     table = model.observations.sample
-    numeric = model.design.numeric_covariates()
     keys = list(model.design.groups[0].subjects.levels)
     n_subjects = len(table.drop_duplicates(keys))
-    factors = [name for name in names if name not in numeric and name not in keys]
-    return [name for name in factors if len(table.drop_duplicates([*keys, name])) > n_subjects]
+    others = [name for name in names if name not in keys]
+    return [name for name in others if len(table.drop_duplicates([*keys, name])) > n_subjects]
+
+
+def _within_subjects(model: FittedRows, names: list[str]) -> list[str]:
+    """A treatment can stand beside the time."""
+    return names if len(names) < 2 else _varying(model, names) or names
+
+
+def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
+    numeric = model.design.numeric_covariates()
+    return _varying(model, [name for name in names if name not in numeric])
+
+
+def class_covariates(model: FittedRows, time: str | None) -> list[str]:
+    """The clusters' own columns that have another covariate than the time."""
+    design = model.design
+    group = design.groups[0]
+    if group.by_cluster is None:
+        return []
+    times = {time} if time is not None else set(_time_candidates(model)[:1])
+    columns = group.columns[group.by_cluster.places]
+    return [each.name for each in columns if set(design.covariates_of([each])) - times]
 
 
 def axis_of(model: FittedRows, name: str) -> Axis:

@@ -5,7 +5,9 @@ from functools import cached_property
 
 from stickbreak._base.checks import threads_here
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._design import Group
+from stickbreak._design.studies.sampling import SamplingDesign, weights_of
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.model import Model
@@ -25,6 +27,7 @@ class OutcomePosterior:
     samples: Samples
     settings: Settings
     call: Call | None
+    sampling: SamplingDesign | None = None
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -46,6 +49,11 @@ class OutcomePosterior:
     @cached_property
     def time_axis(self) -> Axis | None:
         return time_axis(self.model, self.time)
+
+    @property
+    def weights(self) -> Floats:
+        """Each subject's sampling weight, or 1."""
+        return weights_of(self.sampling, self.model.n_subjects)
 
     @property
     def threads(self) -> int:

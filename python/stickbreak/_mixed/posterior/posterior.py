@@ -11,6 +11,7 @@ from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.joint import JointModel
+from stickbreak._mixed.model.level import level_term
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.parameters import log_likelihood
 from stickbreak._mixed.posterior.partitions import joint_partitions
@@ -31,7 +32,7 @@ class Posterior:
     @classmethod
     def of_outcome(cls, outcome: OutcomePosterior) -> "Posterior":
         """As if nothing else shared its clusters."""
-        model = JointModel((outcome.model,))
+        model = JointModel((outcome.model,), sampling=outcome.sampling)
         return cls(model, JointSamples((outcome.samples,)), outcome.settings, outcome.call)
 
     def led_by(self, place: int) -> "Posterior":
@@ -50,7 +51,8 @@ class Posterior:
         """The outcomes, and then any event."""
         pairs = zip(self.model.parts, self.samples.parts, strict=True)
         return [
-            OutcomePosterior(model, samples, self.settings, self.call) for model, samples in pairs
+            OutcomePosterior(model, samples, self.settings, self.call, self.model.sampling)
+            for model, samples in pairs
         ]
 
     @property
@@ -92,12 +94,27 @@ class Posterior:
 
     @property
     def hazard_draws(self) -> dict[str, Floats]:
-        """The log hazard ratios of the event's covariates."""
+        """The log hazard ratios of the event's covariates, and of any levels."""
         if self.model.event is None:
             return {}
         draws = self.parts[-1].draws
         names = self.model.event.coefficients
-        return {f"hazard: {name}": draws[name] for name in names if name in draws}
+        named = {reported: draws[name] for name, reported in names.items() if name in draws}
+        by_outcome = zip(self.model.followed, self.associations.swapaxes(0, 1), strict=True)
+        for place, slopes in by_outcome:
+            term = level_term(self.model.outcomes[place])
+            for cause, values in zip(self.model.event.causes, slopes.T, strict=True):
+                named[self.model.event.hazard_name(cause, term)] = self.samples.by_chain(values)
+        return named
+
+    @property
+    def associations(self) -> Floats:
+        """Draw by followed outcome by cause: the log hazard ratio for a unit of the level."""
+        event = self.model.require_event("associations")
+        scales = [self.model.outcomes[place].coordinates.scale for place in self.model.followed]
+        samples = self.parts[-1].samples
+        slopes = samples.associations.reshape(len(samples), len(scales), len(event.causes))
+        return np.asarray(slopes / np.reshape(scales, (-1, 1)))
 
     @property
     def log_likelihood(self) -> Floats:

@@ -210,12 +210,20 @@ def rows_along(model: FittedRows, axis: Axis, x: Floats) -> tuple[pd.DataFrame, 
     """For each x in turn, rows with the data's other covariates; and the share of each of those."""
     table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
     table[axis.name] = 0.0
+    for name, value in axis.held.items():
+        table[name] = pd.Series(value, table.index, table[name].dtype)
+    weights = np.ones(len(table))
+    if axis.subject_weights is not None:
+        weights = axis.subject_weights[
+            model.design.groups[0].subjects.find(model.observations.sample)
+        ]
     profiles = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
-    _, first, counts = np.unique(profiles, return_index=True, return_counts=True)
+    first = np.unique(profiles, return_index=True)[1]
+    counts = np.bincount(profiles, weights)
     if len(first) > _MAX_PROFILES:
         evenly_spaced = (np.arange(_MAX_PROFILES) + 0.5) * len(table) / _MAX_PROFILES
         first = np.argsort(profiles)[evenly_spaced.astype(int)]
-        counts = np.ones(_MAX_PROFILES, dtype=int)
+        counts = weights[first]
     rows = table.iloc[np.tile(first, len(x))].copy()
     rows[axis.name] = axis.labels(np.repeat(x, len(first)))
     return rows, counts / counts.sum()

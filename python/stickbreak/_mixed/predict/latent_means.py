@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Observations
 from stickbreak._design.frames.rows import on_index
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.named import scale_df, sigmas
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
+from stickbreak._mixed.maximum.latent.site_effects import SiteEffects
 from stickbreak._mixed.model.families.scale import ScaleRows
 from stickbreak._mixed.model.trend import TREND_COLUMN, with_trend_weights
 from stickbreak._mixed.predict.new_memberships import membership_rows
@@ -33,6 +34,7 @@ class MeanRows:
     measured: ScaleRows | None
     weights: Floats
     highest: float = np.inf
+    sites: SiteEffects | None = None
 
     def of_members(self, table: Floats) -> Floats:
         """Row by class, the mean over all its members."""
@@ -45,14 +47,26 @@ class MeanRows:
             scales = half / special.gammaincinv(
                 half, (np.arange(_SCALE_NODES) + 0.5) / _SCALE_NODES
             )
-        means = [self._means(table, 0.0, sds * np.sqrt(scale), scale) for scale in scales]
+        of_sites = np.zeros((len(sds), 1))
+        if self.sites is not None:
+            effects = self.columns.means @ self.outcome.site_directions
+            covariance = (
+                self.sites.of_subjects.T @ self.sites.of_subjects / len(self.sites.of_subjects)
+            )
+            of_sites = (effects @ covariance * effects).sum(axis=1, keepdims=True)
+        means = [
+            self._means(table, 0.0, np.sqrt(sds**2 * scale + of_sites), scale) for scale in scales
+        ]
         return np.asarray(np.mean(means, axis=0))
 
-    def of_subjects(self, table: Floats, effects: Floats) -> Floats:
+    def of_subjects(self, table: Floats, effects: Floats, subjects: Integers) -> Floats:
         """Likewise of one subject for each row, whose ``effects`` are as the core gives them."""
         loadings = self._loadings(table)
         size = loadings.shape[2]
         shifts = (loadings * effects[..., :size]).sum(axis=2)
+        if self.sites is not None:
+            of_sites = self.sites.of_subjects[subjects] @ self.outcome.site_directions.T
+            shifts += (self.columns.means * of_sites).sum(axis=1, keepdims=True)
         covariances = effects[..., size:].reshape(*loadings.shape, size)
         variances = np.einsum("nhi,nhij,nhj->nh", loadings, covariances, loadings)
         return self._means(table, shifts, np.sqrt(variances.clip(0)), 1.0)
@@ -103,11 +117,12 @@ class MeanRows:
 
 
 def within_data(
-    outcome: LatentOutcome, layout: Layout, columns: RowColumns, weights: Floats
+    estimate: LatentEstimate, part: int, columns: RowColumns, weights: Floats
 ) -> MeanRows:
     """For a curve. The data say nothing of a scale beyond their range, where its tails could rule
     the mean.
     """
+    outcome = estimate.model.outcomes[part]
     family = outcome.family
     seen = outcome.response.y
     n_points = len(columns.origin)
@@ -115,7 +130,12 @@ def within_data(
     if measured is not None and family.scale is not None and family.scale.transform:
         measured = replace(measured, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))
     highest = np.log(seen.max()) if family.link == "log" else np.inf
-    return MeanRows(outcome, layout, columns, measured, weights, highest)
+    layout = estimate.model.layouts[part]
+    return MeanRows(outcome, layout, columns, measured, weights, highest, _sites(estimate, part))
+
+
+def _sites(estimate: LatentEstimate, part: int) -> SiteEffects | None:
+    return estimate.optimum.sites[part] if estimate.optimum.sites else None
 
 
 def predict_by_class(estimate: LatentEstimate, part: int, new: Any, level: str) -> pd.DataFrame:
@@ -127,10 +147,17 @@ def predict_by_class(estimate: LatentEstimate, part: int, new: Any, level: str) 
     weights = np.ones(rows.n_used)
     if outcome.trend is not None:
         weights = with_trend_weights(rows.fitted, outcome.trend)[TREND_COLUMN].to_numpy()
-    mean_rows = MeanRows(outcome, layout, outcome.columns(rows.fitted), measured, weights)
+    mean_rows = MeanRows(
+        outcome,
+        layout,
+        outcome.columns(rows.fitted),
+        measured,
+        weights,
+        sites=_sites(estimate, part),
+    )
     by_class = mean_rows.of_members(table)
     if level == "subject":
-        own = mean_rows.of_subjects(table, estimate.effects[part][subjects])
+        own = mean_rows.of_subjects(table, estimate.effects[part][subjects], subjects)
         by_class = np.where(subjects[:, None] >= 0, own, by_class)
     probabilities = estimate.probabilities[subjects]
     if (is_unknown := subjects < 0).any():

@@ -14,6 +14,7 @@ from stickbreak._design import Observations, Subjects
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
+from stickbreak._mixed.predict.levels import level_terms, new_log_ratios
 from stickbreak._mixed.predict.new_visits import NewVisits
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import (
@@ -69,20 +70,32 @@ class VisitHistory(NewVisits):
         whitened[by_subject.is_complete] = membership.columns.whitened(by_subject.table)
         return JointVisits(outcomes, membership_covariates(self.posterior, whitened, draws))
 
-    def survived(
-        self, draws: Integers, table: pd.DataFrame, until: Floats
+    def log_ratios(self, draws: Integers, measured: JointVisits) -> Floats | None:
+        """What any levels add to the log hazards."""
+        if not self.posterior.model.followed:
+            return None
+        return new_log_ratios(self.posterior, draws, self, measured)
+
+    def at_risk(
+        self, draws: Integers, pieces: pd.DataFrame, log_ratios: Floats | None
     ) -> tuple[PopulationDraws, Visits]:
-        """That the subjects in a table have had no event from their entry until some times."""
+        """Some of the event's rows."""
         event, samples = self.posterior.model.event, self.posterior.samples.event
         assert event is not None
         assert samples is not None
-        pieces = event.survived(table, until)
         if len(pieces) == 0:
             visits = no_visits(event.model, samples, draws)
         else:
             rows = Observations.of(pieces, None)
             units = self.subjects.find(pieces)
-            visits, _ = visits_of(event.model, samples, draws, rows, units, [])
+            visits, _ = visits_of(
+                event.model,
+                samples,
+                draws,
+                rows,
+                units,
+                level_terms(self.posterior, log_ratios, pieces, units),
+            )
         return PopulationDraws.of(event.model, samples, draws), visits
 
     def visits(
@@ -93,7 +106,8 @@ class VisitHistory(NewVisits):
         event = self.posterior.model.event
         if event is None or event.time is None:
             return measured
-        survived = self.survived(draws, *self.until_last_visits(event))
+        pieces = event.survived(*self.until_last_visits(event))
+        survived = self.at_risk(draws, pieces, self.log_ratios(draws, measured))
         return replace(measured, outcomes=[*measured.outcomes, survived])
 
 

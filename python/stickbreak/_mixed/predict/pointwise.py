@@ -13,7 +13,8 @@ from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import Observations
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
-from stickbreak._mixed.predict.given_terms import other_terms
+from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
+from stickbreak._mixed.predict.levels import fitted_log_ratios, level_terms
 from stickbreak._mixed.predict.own_terms import with_own_terms
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import (
@@ -107,6 +108,8 @@ def fitted_subjects(
             orders.append(np.empty(0, np.intp))
             continue
         visits, order = _fitted_visits(model, samples, draws, chosen)
+        if part is posterior.event and posterior.model.followed and len(order):
+            visits = replace(visits, given_terms=_level_terms(posterior, draws, chosen))
         visits = numbered(visits, model.n_subjects if chosen is None else len(chosen))
         outcomes.append((PopulationDraws.of(model, samples, draws), visits))
         orders.append(order)
@@ -127,6 +130,16 @@ def fitted_subjects(
         by_subject=True,
     )
     return given, orders[0]
+
+
+def _level_terms(posterior: Posterior, draws: Integers, chosen: Integers | None) -> list[GivenTerm]:
+    """Of the event's rows."""
+    model = posterior.parts[-1].model
+    rows = model.observations.fitted
+    subjects = model.design.groups[0].subjects.find(rows)
+    is_chosen = np.ones(len(rows), bool) if chosen is None else np.isin(subjects, chosen)
+    log_ratios = fitted_log_ratios(posterior, draws)
+    return level_terms(posterior, log_ratios, rows[is_chosen], subjects[is_chosen])
 
 
 def _urn_of(posterior: Posterior, draws: Integers) -> tuple[Floats, float] | None:

@@ -39,6 +39,10 @@ def pooled_samples(
     n_draws = len(common["error_variance"])
     n_stored = len(checkpoints) * math.ceil(n_draws // len(checkpoints) / stride)
     _reshape(common, _common_shapes(model, n_draws))
+    has_associations = common["associations"].size > 0
+    common["associations"] = common["associations"].reshape(
+        (n_draws, -1) if has_associations else (0, 0)
+    )
     terms = []
     for term, by_chain in enumerate(zip(*terms_by_chain, strict=True)):
         arrays = _joined(list(by_chain), earlier, term, stride)

@@ -64,7 +64,7 @@ class TermDraws:
 @saved(
     "bayes.samples",
     "checkpoints stride coefficients error_variance smooth_variances shape rho level_variances "
-    "log_likelihood terms transformation correlations zero_slope",
+    "log_likelihood terms transformation correlations zero_slope associations",
     zero_chance="zero_probability",
 )
 @dataclass(frozen=True)
@@ -85,6 +85,8 @@ class Samples:
     zero_slope: Floats = field(default_factory=lambda: np.empty(0))
     transformation: Floats = field(default_factory=lambda: np.empty((0, 0)))
     correlations: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    # Of an event, by followed outcome and then by cause.
+    associations: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def first(self) -> TermDraws:

@@ -5,10 +5,16 @@
 //! holds `v`, equal densities would make `v` binomial in `p + v` trials with the probability
 //! `u / (u + w)`. The evidence is the root of that deviance, against the less convincing body.
 //!
-//! Slices of a continuum have no valley however precise the data, and nor has a long tail.
+//! Slices of a continuum have no valley however precise the data, and nor has a long tail. Under
+//! sampling weights each subject counts by its weight, so an oversampled tail has none either.
 
 use super::rule::RULE;
-use crate::mcmc::summary::quantile;
+
+#[derive(Clone, Copy)]
+pub struct Position {
+    pub at: f64,
+    pub weight: f64,
+}
 
 /// So many subjects over such a width.
 #[derive(Clone, Copy)]
@@ -32,13 +38,29 @@ impl Stretch {
     }
 }
 
+/// Of sorted positions. Under equal weights it interpolates as R's default does.
+fn quantile(side: &[Position], level: f64) -> f64 {
+    let step = |pair: &[Position]| 0.5 * (pair[0].weight + pair[1].weight);
+    let mut left = level * side.windows(2).map(step).sum::<f64>();
+    for pair in side.windows(2) {
+        if left < step(pair) {
+            return pair[0].at + left / step(pair) * (pair[1].at - pair[0].at);
+        }
+        left -= step(pair);
+    }
+    side[side.len() - 1].at
+}
+
 /// Of the best valley, given each side's positions. The first side lies lower.
-pub fn evidence_of_gap([lower, upper]: [&mut [f64]; 2]) -> f64 {
+pub fn evidence_of_gap([lower, upper]: [&mut [Position]; 2]) -> f64 {
     if lower.len().min(upper.len()) < 2 {
         return 0.0;
     }
     let tail = 0.5 * (1.0 - RULE.body);
-    let ends = |side: &mut [f64]| [tail, 1.0 - tail].map(|level| quantile(side, level));
+    let ends = |side: &mut [Position]| {
+        side.sort_unstable_by(|a, b| a.at.total_cmp(&b.at));
+        [tail, 1.0 - tail].map(|level| quantile(side, level))
+    };
     let bodies = [ends(lower), ends(upper)];
     let start = bodies[0][1];
     let step = (bodies[1][0] - start) / RULE.valley_steps as f64;
@@ -48,13 +70,14 @@ pub fn evidence_of_gap([lower, upper]: [&mut [f64]; 2]) -> f64 {
 
     let positions = || lower.iter().chain(&*upper);
     let bodies = bodies.map(|[from, to]| Stretch {
-        count: positions().filter(|x| (from..=to).contains(x)).count() as f64,
+        count: positions().filter(|x| (from..=to).contains(&x.at)).map(|x| x.weight).sum(),
         // Subjects who are all alike are no denser than one step can show.
         width: (to - from).max(0.5 * step),
     });
     let mut counts = [0.0; RULE.valley_steps];
-    for place in positions().filter(|&&x| x > start).map(|x| (x - start) / step) {
-        counts.get_mut(place as usize).into_iter().for_each(|count| *count += 1.0);
+    for Position { at, weight } in positions().filter(|x| x.at > start) {
+        let place = ((at - start) / step) as usize;
+        counts.get_mut(place).into_iter().for_each(|count| *count += weight);
     }
     let valleys = (1..=counts.len()).flat_map(|steps| counts.windows(steps));
     let evidence = |counts: &[f64]| {
@@ -68,8 +91,20 @@ pub fn evidence_of_gap([lower, upper]: [&mut [f64]; 2]) -> f64 {
 mod tests {
     use super::*;
 
-    fn evenly(from: f64, to: f64, count: usize) -> Vec<f64> {
-        (0..count).map(|i| from + (to - from) * i as f64 / (count - 1) as f64).collect()
+    fn evenly(from: f64, to: f64, count: usize) -> Vec<Position> {
+        let at = |i: usize| from + (to - from) * i as f64 / (count - 1) as f64;
+        (0..count).map(|i| Position { at: at(i), weight: 1.0 }).collect()
+    }
+
+    #[test]
+    fn weights_fill_the_valley_that_sampling_has_made() {
+        let sides = |weight: f64| {
+            let thinned = evenly(1.0, 2.0, 50).into_iter().map(|x| Position { weight, ..x });
+            [[evenly(0.0, 1.0, 500), thinned.collect()].concat(), evenly(2.0, 3.0, 500)]
+        };
+        let evidence = |weight| evidence_of_gap(sides(weight).each_mut().map(Vec::as_mut_slice));
+        assert!(evidence(1.0) > 10.0);
+        assert_eq!(evidence(10.0), 0.0);
     }
 
     #[test]

@@ -15,7 +15,7 @@ use super::profiles::Profiles;
 use super::rule::RULE;
 use super::{cluster_ranges, pairs};
 use crate::Result;
-use crate::error::require;
+use crate::error::{is_positive, require};
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayView3, Axis, s};
 use std::ops::Range;
@@ -33,6 +33,8 @@ pub struct DrawnClusters<'a> {
     pub profiles: Vec<ArrayView3<'a, f64>>,
     /// Those subjects' clusters, draw by subject.
     pub labels: ArrayView2<'a, u32>,
+    /// Their sampling weights, which add up to Kish's effective sample size; or else ones.
+    pub weights: ArrayView1<'a, f64>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -195,6 +197,8 @@ pub fn join_clusters(
     let has_cluster = |((draw, _), label): ((usize, usize), &u32)| *label < drawn.n_clusters[draw];
     let fits = [drawn.sizes.len(), drawn.probabilities.ncols()] == [listed; 2]
         && n_draws == ranges.len()
+        && drawn.weights.len() == subjects
+        && drawn.weights.iter().copied().all(is_positive)
         && !drawn.profiles.is_empty()
         && drawn.profiles.iter().all(has_all)
         && drawn.labels.indexed_iter().all(has_cluster)
@@ -205,7 +209,8 @@ pub fn join_clusters(
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
         let clusters = ranges[draw].clone();
         let values = Vec::from_iter(drawn.profiles.iter().map(|all| all.index_axis(Axis(1), draw)));
-        let profiles = Profiles::of_outcomes(&values, drawn.labels.row(draw), clusters.len());
+        let profiles =
+            Profiles::of_outcomes(&values, drawn.weights, drawn.labels.row(draw), clusters.len());
         let (sets, classes) = Sets::new(drawn, clusters).joined(&profiles, min_size);
         let mut places = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {

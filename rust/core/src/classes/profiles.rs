@@ -1,6 +1,6 @@
 //! The subjects' profiles in one draw, and how sets of clusters lie among them.
 
-use super::gap::evidence_of_gap;
+use super::gap::{Position, evidence_of_gap};
 use crate::linalg::dense::{Information, Solver};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate};
 
@@ -62,6 +62,7 @@ fn solved(precision: Array2<f64>, shift: Array1<f64>) -> Array1<f64> {
 pub struct Profiles {
     /// Subject by coordinate, centred.
     values: Array2<f64>,
+    weights: Array1<f64>,
     /// By cluster.
     members: Vec<Vec<usize>>,
     sums: Vec<Sums>,
@@ -72,8 +73,13 @@ pub struct Profiles {
 }
 
 impl Profiles {
-    pub fn of_outcomes(values: &[ArrayView2<f64>], labels: ArrayView1<u32>, count: usize) -> Self {
-        let of = |values: &ArrayView2<f64>| Self::new(values.view(), labels, count);
+    pub fn of_outcomes(
+        values: &[ArrayView2<f64>],
+        weights: ArrayView1<f64>,
+        labels: ArrayView1<u32>,
+        count: usize,
+    ) -> Self {
+        let of = |values: &ArrayView2<f64>| Self::new(values.view(), weights, labels, count);
         match concatenate(Axis(1), values) {
             Ok(all) if values.len() > 1 => {
                 Self { outcomes: values.iter().map(of).collect(), ..of(&all.view()) }
@@ -82,7 +88,12 @@ impl Profiles {
         }
     }
 
-    fn new(values: ArrayView2<f64>, labels: ArrayView1<u32>, n_clusters: usize) -> Self {
+    fn new(
+        values: ArrayView2<f64>,
+        weights: ArrayView1<f64>,
+        labels: ArrayView1<u32>,
+        n_clusters: usize,
+    ) -> Self {
         let count = values.nrows();
         let values = &values - values.sum_axis(Axis(0)) / count as f64;
         let values = values.as_standard_layout().into_owned();
@@ -98,11 +109,12 @@ impl Profiles {
             Array2::from_diag(&(values.pow2().sum_axis(Axis(0)) * RIDGE + f64::EPSILON));
         sums.iter().for_each(|sums| pooled += &sums.scatter());
         pooled /= count.saturating_sub(n_clusters).max(1) as f64;
-        Self { values, members, sums, pooled, outcomes: Vec::new() }
+        Self { values, weights: weights.to_owned(), members, sums, pooled, outcomes: Vec::new() }
     }
 
+    /// Under sampling weights, Kish's effective number.
     pub fn n_subjects(&self) -> usize {
-        self.values.nrows()
+        self.weights.sum().round() as usize
     }
 
     /// The covariance is shrunk towards the pooled one, by a subject for each coordinate.
@@ -124,7 +136,10 @@ impl Profiles {
         let direction = first.direction_to(&second);
         let mut positions = sides.map(|side| {
             let subjects = side.iter().flat_map(|&cluster| &self.members[cluster]);
-            Vec::from_iter(subjects.map(|&subject| self.values.row(subject).dot(&direction)))
+            Vec::from_iter(subjects.map(|&subject| Position {
+                at: self.values.row(subject).dot(&direction),
+                weight: self.weights[subject],
+            }))
         });
         evidence_of_gap(positions.each_mut().map(Vec::as_mut_slice))
     }

@@ -35,6 +35,7 @@ mod subject;
 #[cfg(test)]
 mod tests;
 
+pub use chain::association::Association;
 pub use chain::checkpoint::{Checkpoint, TermCheckpoint};
 pub use chain::draws::{Draws, TermDraws};
 pub use chain::fields::{Fields, Record, Value};

@@ -58,7 +58,7 @@ def telling_blanks(
     names = columns_in(response.status)
     has_status = complete_rows(subjects[names])
     known = subjects[has_status]
-    is_event = Scope(known, {}).numbers(response.status) != 0
+    is_event = response.codes(known) != 0
     has_own_code = any(means_censored(code) for name in names for code in known[name].unique())
 
     def hide_the_censored(count: int, many: float) -> bool:
@@ -118,7 +118,7 @@ def code_for_censored(response: SurvivalResponse, subjects: pd.DataFrame) -> tup
     """A time such as 0 or 9999, which most of the censored have and no one with the event."""
     scope = Scope(subjects, {})
     times = scope.numbers(response.exit)
-    is_event = scope.numbers(response.status) != 0
+    is_event = response.codes(subjects) != 0
     for name in response.time_columns:
         if not dates.holds_dates(subjects[name]):
             continue

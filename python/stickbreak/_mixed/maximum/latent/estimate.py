@@ -11,8 +11,10 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.intervals import critical_value
 from stickbreak._base.types import Floats, Mask
+from stickbreak._design.studies.sampling import df_of
 from stickbreak._files import saved
-from stickbreak._mixed.maximum.latent.model import LatentModel
+from stickbreak._mixed.maximum.latent import sandwich
+from stickbreak._mixed.maximum.latent.model import LatentModel, LatentProblem
 from stickbreak._mixed.maximum.latent.named import named_parameters
 from stickbreak._mixed.maximum.latent.search import Optimum, joint_logs, log_densities
 
@@ -43,20 +45,48 @@ class LatentEstimate:
         return len(self.optimum.table)
 
     @cached_property
+    def problem(self) -> LatentProblem:
+        return self.optimum.problem_of(self.model)
+
+    @cached_property
     def _uncertainty(self) -> _Uncertainty:
-        problem = self.model.problem(self.optimum.precisions)
-        directions, information = _core.latent_information(problem, self.optimum.table)
+        directions, information = _core.latent_information(self.problem, self.optimum.table)
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
         root = vectors / np.sqrt(np.maximum(values, _MIN_INFORMATION))
         return _Uncertainty(directions, root, is_flat=values <= _MIN_INFORMATION)
 
-    @property
+    @cached_property
     def root(self) -> Floats:
-        return self._uncertainty.root
+        """Of the parameters' covariance. With sites or weights, that is a sandwich."""
+        directions, root, is_flat = self._uncertainty
+        if self.model.sampling is None:
+            return root
+        curved = self.curved_root
+        influences = self.influences @ curved.T + sandwich.of_sites(
+            self.model, self.optimum, directions
+        )
+        of_penalty = curved @ curved.T @ sandwich.penalty_root(self.problem, directions)
+        parts = [self.model.sampling.root(influences), of_penalty, root[:, is_flat]]
+        return np.asarray(np.linalg.qr(np.hstack(parts).T).R.T)
+
+    @property
+    def df(self) -> float | None:
+        """Of the errors, if they are design-based."""
+        return df_of(self.model.sampling)
 
     @property
     def curved_root(self) -> Floats:
-        return self.root[:, ~self._uncertainty.is_flat]
+        """Of the inverse information, along the directions in which the likelihood is curved."""
+        _, root, is_flat = self._uncertainty
+        return root[:, ~is_flat]
+
+    @cached_property
+    def influences(self) -> Floats:
+        """By subject, how far it moves the estimate along each column of ``curved_root``."""
+        scores = sandwich.scores(self.model, self.optimum, self.probabilities)
+        return (
+            np.tensordot(scores, self._uncertainty.directions, ((1, 2), (1, 2))) @ self.curved_root
+        )
 
     @cached_property
     def runaway(self) -> Floats:
@@ -86,12 +116,12 @@ class LatentEstimate:
 
     @cached_property
     def _joint_logs(self) -> Floats:
-        return joint_logs(self.model.problem(), self.optimum.table)
+        return joint_logs(self.problem, self.optimum.table)
 
     @property
     def bic(self) -> float:
         loglik = self.optimum.log + self.model.log_jacobian
-        return float(np.log(len(self.model.covariates)) * self.n_parameters - 2 * loglik)
+        return float(np.log(self.model.weights.sum()) * self.n_parameters - 2 * loglik)
 
     @property
     def n_parameters(self) -> float:
@@ -113,7 +143,7 @@ class LatentEstimate:
         swapped = np.repeat(table[:, None], k, axis=1)
         for layout in model.layouts[: len(model.outcomes)]:
             swapped[:, :, layout.means] = table[:, layout.means]
-        logs = log_densities(model.problem(), swapped.reshape(k * k, -1)).reshape(-1, k, k)
+        logs = log_densities(self.problem, swapped.reshape(k * k, -1)).reshape(-1, k, k)
         weights = self.probabilities / np.maximum(self.probabilities.sum(axis=0), 1e-300)
         means = np.einsum("ia,iab->ab", weights, np.nan_to_num(logs, neginf=-1e100))
         losses = means.diagonal()[:, None] - means
@@ -122,7 +152,7 @@ class LatentEstimate:
     @cached_property
     def effects(self) -> list[Floats]:
         """As the core's method of this name explains."""
-        return _core.latent_effects(self.model.problem(), self.optimum.table)
+        return _core.latent_effects(self.problem, self.optimum.table)
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
@@ -142,7 +172,7 @@ class LatentEstimate:
         table = self._estimates
         estimates = table["estimate"].to_numpy()[:, None]
         kind = table["kind"].to_numpy()[:, None]
-        margins = critical_value(prob) * np.outer(table["se"], [-1, 1])
+        margins = critical_value(prob, self.df) * np.outer(table["se"], [-1, 1])
         ends = np.select(
             [kind == "sd", kind == "share", kind == "cor"],
             [

@@ -23,8 +23,9 @@ CLEAR_GAIN = 2.0
 
 @dataclass(frozen=True)
 class Validation:
-    """``logs`` has each subject's held-out log density, but for a constant. ``stability`` is the
-    mean adjusted Rand index between the classes without a fold and those of all subjects.
+    """``logs`` has each subject's held-out log density, but for a constant and times its weight.
+    ``stability`` is the mean adjusted Rand index between the classes without a fold and those of
+    all subjects.
     """
 
     logs: Floats
@@ -52,7 +53,7 @@ def validate(model: LatentModel, optima: list[Optimum], search: Search) -> Valid
 
     table = optima[-1].table
     k = len(table)
-    problem = model.problem(optima[-1].precisions)
+    problem = optima[-1].problem_of(model)
     problem = problem.among(scattered(len(problem.covariates), MAX_SUBJECTS))
     labels = joint_logs(problem, table).argmax(axis=1)
     folds = folds_of(len(labels), search.seed)
@@ -74,7 +75,7 @@ def validate(model: LatentModel, optima: list[Optimum], search: Search) -> Valid
             logs[folds == fold] = logsumexp(without_fold[folds == fold], axis=1)
             indices.append(adjusted_rand(labels, without_fold.argmax(axis=1)))
             move((fold + 1) / N_FOLDS)
-    return Validation(logs, float(np.mean(indices)))
+    return Validation(problem.weights * logs, float(np.mean(indices)))
 
 
 def adjusted_rand(first: Integers, second: Integers) -> float:

@@ -62,7 +62,7 @@ class Maxima:
         shared = self._shared_optima[k - 1]
         n_more = self.own.table_columns.count(k) - self.shared.table_columns.count(k)
         if n_more > 0 and why_too_many(self.own, k) is None:
-            enough = shared.best_log + n_more * np.log(len(self.own.covariates)) / 2
+            enough = shared.best_log + n_more * np.log(self.own.weights.sum()) / 2
             own = self._with_own_spreads(shared, enough, search)
             if own.best_log > enough and own.have_converged.any():
                 return Solution(LatentEstimate(self.own, own), self._own_optima[:k])
@@ -79,8 +79,7 @@ class Maxima:
             )
         one = self._own_optima[0]
         fewer = self._own_optima[len(shared.table) - 2]
-        problem = self.own.problem(one.precisions)
-        this = Round(problem, search.seed, one=one.table, fewer=fewer.table)
+        this = Round(one.problem_of(self.own), search.seed, one=one.table, fewer=fewer.table)
         with progress_bar(search.progress, "searching") as move:
             given = [self._widened(shared.table)]
             if len(shared.table) == 2:
@@ -88,7 +87,7 @@ class Maxima:
             ends = one_round(replace(this, given=given), range(0), search, lambda _: None)
             if (ends.logs > shared.best_log + _PROMISING * (enough - shared.best_log)).any():
                 ends = Ends.joined([ends, all_rounds(self.own, this, search, move)])
-        self._own_optima.append(best_of(self.own, problem, ends))
+        self._own_optima.append(best_of(self.own, one, ends))
         return self._own_optima[-1]
 
     def _cut_by_noise(self, one: Floats) -> list[Floats]:
@@ -140,7 +139,9 @@ class Maxima:
             return False
         base = k + max(j for j, count in enumerate(n_curves) if count <= n_curves[0])
         larger, smaller = (self.solution(each, search).estimate for each in (rival, base))
-        gain, se = paired_gain(larger.subject_logs, smaller.subject_logs)
+        gain, se = paired_gain(
+            *(self.own.weights * each.subject_logs for each in (larger, smaller))
+        )
         optimism = _MIN_OPTIMISM * max(larger.n_parameters - smaller.n_parameters, 0)
         if gain - optimism <= CLEAR_GAIN * se:
             return False

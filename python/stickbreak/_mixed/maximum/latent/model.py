@@ -1,20 +1,27 @@
 """A latent class model: its outcomes, any event, and the covariates of membership."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Subjects
+from stickbreak._design.studies.sampling import SamplingDesign, weights_of
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.columns import Columns, Layout, Run, Sharing
 from stickbreak._mixed.maximum.latent.outcome import CoreOutcome, LatentOutcome
 from stickbreak._mixed.maximum.latent.runs import runs_of
+from stickbreak._mixed.maximum.latent.site_effects import SiteEffects
 from stickbreak._mixed.model.event import Event
 from stickbreak._mixed.model.joint import outcome_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns
+
+if TYPE_CHECKING:
+    from stickbreak._mixed.maximum.latent.levels import EstimatedLevel
 
 RESOLUTION = 5e-3
 # In more dimensions than so many, the core's nodes are random and its maxima rougher.
@@ -28,25 +35,36 @@ class LatentProblem:
 
     outcomes: list[CoreOutcome]
     covariates: Floats
+    weights: Floats
     columns: Columns
 
     def among(self, subjects: Integers) -> "LatentProblem":
         """Of these alone, which must be rising."""
         outcomes = [outcome.among(subjects) for outcome in self.outcomes]
-        return LatentProblem(outcomes, self.covariates[subjects], self.columns)
+        return LatentProblem(
+            outcomes, self.covariates[subjects], self.weights[subjects], self.columns
+        )
 
 
 @saved(
-    "maximum.latent_event", "text response subjects follow_up breaks model covariates time refusal"
+    "maximum.latent_event",
+    "text response subjects follow_up breaks model covariates time refusal competing levels",
 )
 @dataclass(frozen=True, kw_only=True)
 class LatentEvent(Event):
-    """``model`` is of the subjects' ``piece_table``."""
+    """``model`` is of the subjects' ``cause_rows``. Its hazards follow any ``levels``."""
 
     model: LatentOutcome
+    levels: tuple["EstimatedLevel", ...] = ()
+
+    def with_levels(self, rows: pd.DataFrame, levels: Floats) -> pd.DataFrame:
+        """``levels`` is row by followed outcome. Each has a column for each cause."""
+        is_cause = np.eye(len(self.causes))[self.cause_numbers(rows)]
+        columns = (levels[:, :, None] * is_cause[:, None]).reshape(len(rows), -1)
+        return rows.assign(**dict(zip(self.model.levels, columns.T, strict=True)))
 
 
-@saved("maximum.latent_model", "outcomes event membership columns covariates")
+@saved("maximum.latent_model", "outcomes event membership columns covariates sampling")
 @dataclass(frozen=True)
 class LatentModel:
     """A table's row has a class's log odds, and then its parameters in each part.
@@ -59,6 +77,16 @@ class LatentModel:
     membership: str | None
     columns: SubjectColumns | None
     covariates: Floats
+    sampling: SamplingDesign | None = None
+
+    @classmethod
+    def of_one(cls, outcome: LatentOutcome) -> "LatentModel":
+        return cls((outcome,), None, None, None, np.ones((len(outcome.subjects), 1)))
+
+    @property
+    def weights(self) -> Floats:
+        """They add up to the effective number of subjects."""
+        return weights_of(self.sampling, len(self.covariates))
 
     @property
     def parts(self) -> list[LatentOutcome]:
@@ -137,24 +165,36 @@ class LatentModel:
             part.for_core(layout, part.observations, part.row_subjects) for part, layout in parts
         ]
 
-    def problem(self, precisions: Floats | None = None) -> LatentProblem:
-        """Of the fitted rows."""
+    def problem(
+        self, precisions: Floats | None = None, sites: Sequence[SiteEffects] = ()
+    ) -> LatentProblem:
+        """Of the fitted rows. Any ``sites`` are by outcome."""
+        parts = list(self._fitted_parts)
+        for place, (outcome, effects) in enumerate(zip(self.outcomes, sites, strict=False)):
+            parts[place] = parts[place].shifted(effects.of_subjects @ outcome.site_directions.T)
         columns = self.table_columns
         if precisions is not None:
             columns = replace(columns, precisions=precisions.tolist())
-        return LatentProblem(self._fitted_parts, self.covariates, columns)
+        return LatentProblem(parts, self.covariates, self.weights, columns)
 
     @property
     def log_jacobian(self) -> float:
         """What the log likelihood has beyond the core's."""
-        total = sum(outcome.log_jacobian for outcome in self.outcomes)
+        weights = self.weights
+        total = sum(each.row_jacobian * weights[each.row_subjects].sum() for each in self.outcomes)
         if self.event is not None:
-            total -= self.event.log_last_exposures(len(self.covariates)).sum()
+            total -= weights @ self.event.log_last_exposures(len(weights))
         return float(total)
 
     def verify(self) -> None:
         """Raises unless every expression of a loaded model is one that a formula may hold."""
-        for columns in [*self.parts, self.columns, *(part.zeros for part in self.parts)]:
+        levels = () if self.event is None else self.event.levels
+        for columns in [
+            *self.parts,
+            *(level.outcome for level in levels),
+            self.columns,
+            *(part.zeros for part in self.parts),
+        ]:
             if columns is not None:
                 columns.design.verify()
 
@@ -179,9 +219,11 @@ class LatentModel:
 
     def n_parameters(self, k: int, shrinkage: float) -> float:
         """Under a penalty, their effective degrees of freedom."""
-        count = self.table_columns.count(k)
+        sizes = [len(outcome.site_effects) for outcome in self.outcomes]
+        count = self.table_columns.count(k) + sum(size * (size + 1) // 2 for size in sizes)
         return count - shrinkage if self.table_columns.are_penalised else count
 
     def shares(self, table: Floats) -> Floats:
-        covariates = self.covariates[:1] if self.columns is None else self.covariates
-        return np.asarray(self.probabilities(table, covariates).mean(axis=0))
+        if self.columns is None:
+            return np.asarray(self.probabilities(table, self.covariates[:1])[0])
+        return np.asarray(np.average(self.probabilities(table, self.covariates), 0, self.weights))

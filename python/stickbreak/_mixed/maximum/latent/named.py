@@ -9,6 +9,7 @@ from stickbreak._base.types import Floats
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.model import LatentModel
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome
+from stickbreak._mixed.model.level import level_term
 
 # It says on which scale an interval is symmetric.
 Kind = Literal["mean", "sd", "cor", "share"]
@@ -34,6 +35,14 @@ def coefficients(outcome: LatentOutcome, layout: Layout, table: Floats) -> Float
     return np.asarray(rows.origin + rows.scale * whitened @ rows.basis.T)
 
 
+def associations(model: LatentModel, table: Floats) -> Floats:
+    """Followed outcome by cause, in the core's units."""
+    assert model.event is not None
+    last = model.layouts[-1].means.stop
+    slopes = table[0, last - len(model.event.model.levels) : last]
+    return slopes.reshape(-1, len(model.event.causes))
+
+
 def named_parameters(model: LatentModel, table: Floats) -> Named:
     """The shares come last."""
     named: Named = {}
@@ -47,10 +56,14 @@ def named_parameters(model: LatentModel, table: Floats) -> Named:
     if model.event is not None:
         part = model.event.model
         values = coefficients(part, model.layouts[-1], table)[0]
-        covariates = model.event.covariate_names(part.design)
+        ratios = model.event.ratio_names(part.design)
         for name, value in zip(part.rows.names, values, strict=True):
-            if name in covariates:
-                named[f"hazard: {name}", "mean"] = value
+            if name in ratios:
+                named[ratios[name], "mean"] = value
+        for level, slopes in zip(model.event.levels, associations(model, table), strict=True):
+            for cause, slope in zip(model.event.causes, slopes, strict=True):
+                name = model.event.hazard_name(cause, level_term(level.outcome))
+                named[name, "mean"] = slope / level.outcome.rows.scale
     if len(table) > 1:
         for h, share in enumerate(model.shares(table)):
             named[f"class {h}: share", "share"] = share

@@ -44,6 +44,11 @@ class CoreOutcome:
         """And no intervals of a latent value."""
         return self.measured is None or not np.diff(self.measured.intervals.bounds).any()
 
+    def shifted(self, shifts: Floats) -> "CoreOutcome":
+        """``shifts`` has what each subject adds to the mean's coefficients."""
+        added = np.einsum("rj,rj->r", self.means, shifts[self.subjects])
+        return replace(self, offset=self.offset + added)
+
     def among(self, subjects: Integers) -> "CoreOutcome":
         rows = np.isin(self.subjects, subjects)
         measured = self.measured
@@ -68,10 +73,17 @@ class RowColumns(NamedTuple):
     origin: Floats
 
 
-@saved("maximum.latent_outcome", "rows covariance sigma learns_curves has_scales zeros trend")
+@saved(
+    "maximum.latent_outcome",
+    "rows covariance sigma learns_curves has_scales zeros trend site_effects levels",
+)
 @dataclass(frozen=True)
 class LatentOutcome:
-    """``zeros`` has the columns of each class's own log odds of an extra zero."""
+    """``zeros`` has the columns of each class's own log odds of an extra zero.
+
+    ``site_effects`` names the mean's columns in which the sites differ. ``levels`` names columns of
+    an event's rows that enter the mean as they are.
+    """
 
     rows: ModelRows
     covariance: str = "shared"
@@ -80,6 +92,8 @@ class LatentOutcome:
     has_scales: bool = False
     zeros: SubjectColumns | None = None
     trend: Trend | None = None
+    site_effects: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
 
     @property
     def design(self) -> Design:
@@ -129,21 +143,31 @@ class LatentOutcome:
         return self.columns(self.observations.fitted)
 
     @property
-    def log_jacobian(self) -> float:
-        """What the log likelihood has beyond the core's. A scale's rows are in their own units."""
-        if not self.family.is_plain:
-            return 0.0
-        return float(-self.observations.n_used * np.log(self.rows.scale))
+    def row_jacobian(self) -> float:
+        """What a row's log density has beyond the core's. A scale's rows are in their own units."""
+        return float(-np.log(self.rows.scale)) if self.family.is_plain else 0.0
 
     def columns(self, table: pd.DataFrame) -> RowColumns:
-        """The means' are the unpenalised ones, the classes' departures, and then any smooths'."""
+        """The means' are the unpenalised ones, the classes' departures, any smooths' and levels."""
         matrices = self.design.matrices(table)
         x, z, origin = self.rows.columns_of(matrices)
         smooths, unpenalised = np.hsplit(x, [matrices.penalised.shape[1]])
         zeros = np.ones((len(table), int(self.family.has_extra_zeros)))
         if self.zeros is not None:
             zeros = self.zeros.whitened(table)
-        return RowColumns(np.hstack([unpenalised, matrices.departures, smooths]), z, zeros, origin)
+        levels = table[list(self.levels)].to_numpy(float)
+        means = np.hstack([unpenalised, matrices.departures, smooths, levels])
+        return RowColumns(means, z, zeros, origin)
+
+    @cached_property
+    def site_directions(self) -> Floats:
+        """By column of the mean, orthonormal directions that span the sites' effects."""
+        rows = self.rows
+        places = [rows.names.index(name) for name in self.site_effects]
+        directions = np.linalg.qr(np.linalg.inv(rows.basis)[:, places]).Q
+        return np.pad(
+            directions, ((0, self.fitted_columns.means.shape[1] - len(directions)), (0, 0))
+        )
 
     def for_core(self, layout: Layout, rows: Observations, subjects: Integers) -> CoreOutcome:
         family = self.family

@@ -14,7 +14,7 @@ from stickbreak._mixed.maximum.latent.model import LatentEvent, LatentModel, Lat
 from stickbreak._mixed.maximum.latent.outcome import CoreOutcome
 from stickbreak._mixed.maximum.latent.rounds import Effort, Search
 from stickbreak._mixed.maximum.latent.search import Optimum
-from stickbreak._mixed.model.event import piece_table
+from stickbreak._mixed.model.event import cause_rows
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,13 @@ class Replicates:
                 "bootstrap_test draws new responses, and interval() does not say how those would "
                 "be measured. Compare the fits by BIC, or state a floor or a ceiling with limits=."
             )
+        has_causes = model.event is not None and bool(model.event.competing or model.event.levels)
+        if model.sampling is not None or has_causes:
+            raise InputError(
+                "bootstrap_test draws a simple random sample with at most one plain event, so it "
+                "takes no site=, sampling_weights=, competing causes or association. Compare the "
+                "fits by BIC, or by the solutions() of sb.trajectories."
+            )
         problem = model.problem(optima[0].precisions)
         if model.event is not None:
             pieces = _until_censored(model.event, model.layouts[-1], search.seed)
@@ -48,7 +55,9 @@ def _until_censored(event: LatentEvent, layout: Layout, seed: int) -> CoreOutcom
     _, first_rows = np.unique(part.row_subjects, return_index=True)
     ends = _censoring_times(event.follow_up, np.random.default_rng(seed))
     follow_up = FollowUp(event.follow_up.entry, ends, np.zeros(len(ends), bool))
-    pieces = piece_table(part.observations.fitted.iloc[first_rows], follow_up, event.breaks)
+    pieces = cause_rows(
+        part.observations.fitted.iloc[first_rows], event.causes, [follow_up.cut(event.breaks)]
+    )
     rows = part.for_core(layout, Observations.of(pieces, None), part.subjects.find(pieces))
     return replace(rows, is_event=True)
 

@@ -66,7 +66,8 @@ def _means(outcome: LatentOutcome) -> list[Run]:
         for smooth in rows.design.smooths
     ]
     own = Run(rows.n_by_class, Sharing.OWN, salience=1.0)
-    return [own, Run(len(rows.kept) - own.size, Sharing.SHARED), departures, *smooths]
+    common = Run(len(rows.kept) - own.size, Sharing.SHARED)
+    return [own, common, departures, *smooths, Run(len(outcome.levels), Sharing.SHARED)]
 
 
 def _variances(outcome: LatentOutcome) -> dict[str, list[Run]]:

@@ -12,17 +12,23 @@ from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.model import RESOLUTION, LatentModel, LatentProblem
 from stickbreak._mixed.maximum.latent.rounds import Ends, Round, Search, all_rounds
 from stickbreak._mixed.maximum.latent.runs import sigma_floor
+from stickbreak._mixed.maximum.latent.site_effects import SiteEffects
+from stickbreak._mixed.maximum.latent.sites import next_site_effects
 from stickbreak._posterior.sampling import progress_bar
 
 # Every smaller number of classes is fitted on the way.
 MAX_CLASSES = 20
 # Each step of Newton's method takes a time that grows with the cube of their number.
 _MAX_PARAMETERS = 600
+# The sites' effects and the maximum follow each other at most so often,
+_MAX_SITE_ROUNDS = 12
+# or until the effects move by this share of the error in one subject's own estimate.
+_SETTLED_SITES = 0.01
 
 
 @saved(
     "maximum.optimum",
-    "table log precisions shrinkage logs have_converged unsteady_class resolution",
+    "table log precisions shrinkage logs have_converged unsteady_class resolution sites",
 )
 @dataclass(frozen=True)
 class Optimum:
@@ -39,6 +45,11 @@ class Optimum:
     have_converged: Mask
     unsteady_class: int | None = None
     resolution: float = RESOLUTION
+    # By outcome, if there are sites.
+    sites: tuple[SiteEffects, ...] = ()
+
+    def problem_of(self, model: LatentModel) -> LatentProblem:
+        return model.problem(self.precisions, self.sites)
 
     @property
     def best_log(self) -> float:
@@ -94,7 +105,7 @@ def optima(
     if (refusal := why_too_many(model, max_k)) is not None:
         raise InputError(refusal)
     maxima = list(known) or [_one_class(model)]
-    problem = model.problem(maxima[0].precisions)
+    problem = maxima[0].problem_of(model)
     n_known = len(maxima)
     with progress_bar(search.progress, "searching") as move:
         for k in range(n_known + 1, max_k + 1):
@@ -103,13 +114,13 @@ def optima(
                 move(((k - 1 + done) ** 3 - n_known**3) / (max_k**3 - n_known**3))
 
             first = Round(problem, search.seed, one=maxima[0].table, fewer=maxima[-1].table)
-            maxima.append(best_of(model, problem, all_rounds(model, first, search, report)))
+            maxima.append(best_of(model, maxima[0], all_rounds(model, first, search, report)))
     return maxima
 
 
 def _one_class(model: LatentModel) -> Optimum:
     """Its precisions are those that the search for more classes takes."""
-    optimum = _finished(model, model.problem(), None)
+    optimum = _finished(model, None, (), None)
     precisions = optimum.precisions.copy()
     for layout in model.layouts:
         column = layout.log_sigma.start
@@ -118,10 +129,25 @@ def _one_class(model: LatentModel) -> Optimum:
     return replace(optimum, precisions=precisions)
 
 
-def _finished(model: LatentModel, problem: LatentProblem, start: Floats | None) -> Optimum:
+def _finished(
+    model: LatentModel,
+    precisions: Floats | None,
+    sites: tuple[SiteEffects, ...],
+    start: Floats | None,
+) -> Optimum:
     """As if that were the only start. Class 0 is the largest."""
-    arrays, (log, shrinkage, has_converged) = _core.finish_latent_classes(problem, start)
-    table = arrays["table"]
+    has_sites = model.sampling is not None and model.sampling.sites is not None
+    for rounds_left in reversed(range(_MAX_SITE_ROUNDS if has_sites else 1)):
+        problem = model.problem(precisions, sites)
+        arrays, (log, shrinkage, has_converged) = _core.finish_latent_classes(problem, start)
+        start = table = arrays["table"]
+        if not rounds_left:
+            break
+        probabilities = model.probabilities(table, model.covariates, log_densities(problem, table))
+        following, move = next_site_effects(model, table, probabilities, sites)
+        if sites and move < _SETTLED_SITES:
+            break
+        sites = following
     # Classes of equal shares go by their first coefficient, and not by rounding.
     firsts = table[:, model.layouts[0].means.start] * model.outcomes[0].rows.basis[0, 0]
     order = np.lexsort((firsts, -model.shares(table).round(6)))
@@ -132,13 +158,15 @@ def _finished(model: LatentModel, problem: LatentProblem, start: Floats | None) 
         shrinkage=shrinkage,
         logs=np.array([log]),
         have_converged=np.array([has_converged]),
+        sites=sites,
     )
 
 
-def best_of(model: LatentModel, problem: LatentProblem, ends: Ends) -> Optimum:
+def best_of(model: LatentModel, one: Optimum, ends: Ends) -> Optimum:
+    """The search was that of the problem which ``one`` class gives."""
     tables, logs, have_converged = ends
     best, replicates = ends.best(model.resolution)
-    optimum = _finished(model, problem, tables[best])
+    optimum = _finished(model, one.precisions, one.sites, tables[best])
     optimum = replace(
         optimum, logs=logs, have_converged=have_converged, resolution=model.resolution
     )
@@ -146,16 +174,15 @@ def best_of(model: LatentModel, problem: LatentProblem, ends: Ends) -> Optimum:
     if replicates > 1 or not len(lower):
         return optimum
     next_best = tables[lower[logs[lower].argmax()]]
-    return replace(optimum, unsteady_class=_least_matched(model, optimum.table, next_best))
+    return replace(optimum, unsteady_class=_least_matched(model, optimum, next_best))
 
 
-def _least_matched(model: LatentModel, table: Floats, other: Floats) -> int:
+def _least_matched(model: LatentModel, optimum: Optimum, other: Floats) -> int:
     """The class whose members are least like those of any class of the other table."""
+    problem = optimum.problem_of(model)
     own, others = (
-        model.probabilities(each, model.covariates, log_densities(model.problem(), each))[
-            :, :, None
-        ]
-        for each in (table, other)
+        model.probabilities(each, model.covariates, log_densities(problem, each))[:, :, None]
+        for each in (optimum.table, other)
     )
     shared = np.minimum(own, others.mT).sum(axis=0)
     either = own.sum(axis=0) + others.sum(axis=0).T - shared

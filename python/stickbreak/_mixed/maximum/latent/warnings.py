@@ -166,7 +166,7 @@ def _of_event(estimate: LatentEstimate) -> list[PendingWarning]:
 
 def _of_sizes(estimate: LatentEstimate) -> list[PendingWarning]:
     shares = estimate.shares
-    n_subjects = len(estimate.model.covariates)
+    n_subjects = estimate.model.weights.sum()
     tiny = np.flatnonzero(shares < max(_MIN_SHARE, _MIN_SIZE / n_subjects))
     if estimate.k == 1 or not len(tiny):
         return []
@@ -178,7 +178,7 @@ def _of_sizes(estimate: LatentEstimate) -> list[PendingWarning]:
 
 
 def _of_twins(estimate: LatentEstimate) -> list[PendingWarning]:
-    logs = log_densities(estimate.model.problem(), estimate.optimum.table)
+    logs = log_densities(estimate.problem, estimate.optimum.table)
     message = (
         "class {1} is the same as class {0}, so their shares and standard errors mean nothing. "
         "Fit fewer classes."

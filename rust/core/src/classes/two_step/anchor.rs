@@ -5,7 +5,9 @@
 //! mean of the covariates and `C` their covariance within the classes. Any further move is a
 //! *drift*. The likelihood may be nearly flat along it, so it costs `½ stiffness · drift²`.
 
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, ArrayViewMut2, Axis, aview1, s};
+use ndarray::{
+    Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut1, ArrayViewMut2, Axis, aview1, s,
+};
 
 pub struct Anchor {
     /// Of the covariates but the constant: class by covariate, and covariate by covariate.
@@ -19,15 +21,18 @@ impl Anchor {
     /// `probabilities` has each subject's of each class, given its `covariates`.
     pub fn new(
         covariates: ArrayView2<f64>,
+        weights: ArrayView1<f64>,
         probabilities: ArrayView2<f64>,
         directions: ArrayView2<f64>,
         stiffness: f64,
     ) -> Self {
         let x = covariates.slice(s![.., 1..]);
+        let weights = weights.insert_axis(Axis(1));
+        let probabilities = &probabilities * &weights;
         let sizes = (probabilities.sum_axis(Axis(0)) + f64::MIN_POSITIVE).insert_axis(Axis(1));
         let class_means = probabilities.t().dot(&x) / &sizes;
         let between = class_means.t().dot(&(&class_means * &sizes));
-        let within = (x.t().dot(&x) - between) / x.nrows() as f64;
+        let within = (x.t().dot(&(&x * &weights)) - between) / weights.sum();
         Self { class_means, within, directions: directions.to_owned(), stiffness }
     }
 

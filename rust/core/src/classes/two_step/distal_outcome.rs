@@ -152,10 +152,11 @@ impl Expanded<'_, '_> {
     }
 
     /// Adds, from the `first` parameter on, a subject's expected information in classes of these
-    /// probabilities, and the `excess` of the observed one over it.
+    /// probabilities, and the `excess` of the observed one over it, both times its `weight`.
     pub fn add_information(
         &self,
         subject: usize,
+        weight: f64,
         probabilities: &[f64],
         first: usize,
         [expected, excess]: [&mut Array2<f64>; 2],
@@ -172,15 +173,15 @@ impl Expanded<'_, '_> {
                 }
             };
             for class in 0..*k {
-                let [log, score, information] =
-                    self.row(class, row).map(|term| probabilities[class] * term);
+                let share = weight * probabilities[class];
+                let [log, score, information] = self.row(class, row).map(|term| share * term);
                 total += information;
                 let intercept = first + self.rows.intercept(row, class);
                 expected[(intercept, intercept)] += information;
                 add_both(expected, intercept, information);
                 if let Some(place) = self.rows.place_of_sigma(class).map(|place| first + place) {
-                    expected[(place, place)] += 2.0 * probabilities[class];
-                    excess[(place, place)] -= 4.0 * log + 2.0 * probabilities[class];
+                    expected[(place, place)] += 2.0 * share;
+                    excess[(place, place)] -= 4.0 * log + 2.0 * share;
                     excess[(place, intercept)] += 2.0 * score;
                     excess[(intercept, place)] += 2.0 * score;
                     add_both(excess, place, 2.0 * score);

@@ -7,12 +7,12 @@ use super::distal_outcome::{Expanded, OutcomeRows};
 use super::evidence::Evidence;
 use super::{TwoStep, is_maximum, subtract_variance};
 use crate::Result;
-use crate::error::require;
+use crate::error::{is_positive, require};
 use crate::linalg::dense::dot;
 use crate::mcmc::summary::normalise_logs;
 use crate::newton::{Derivatives, Optimum, maximise};
 use crate::workers::GoOn;
-use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, aview1, s};
+use ndarray::{Array1, Array2, Array3, ArrayView1, aview1, s};
 
 /// The precision of a prior on the direct effects, which only matters where the data have none.
 const DIRECT_RIDGE: f64 = 0.01;
@@ -45,7 +45,7 @@ pub struct Memberships {
     pub probabilities: Array2<f64>,
     /// Subject by class by effect: the score of the class's centre, net of any direct effects.
     pub own_effects: Array3<f64>,
-    /// Subject by parameter.
+    /// Subject by parameter, times the subject's weight.
     pub scores: Array2<f64>,
 }
 
@@ -66,6 +66,8 @@ impl<'a> Likelihood<'a> {
         let (subjects, _, k, _) = problem.evidence.dim();
         let fits = covariates.nrows() == subjects
             && covariates.ncols() > 0
+            && problem.weights.len() == subjects
+            && problem.weights.iter().copied().all(is_positive)
             && probabilities.dim() == (subjects, k)
             && covariates.iter().chain(probabilities).all(|x| x.is_finite());
         require(fits, "the densities do not fit the covariates")?;
@@ -110,7 +112,7 @@ impl<'a> Likelihood<'a> {
         let mut total = Array1::zeros(self.size());
         for (number, fitted) in self.problem.probabilities.outer_iter().enumerate() {
             self.fill(&mut subject, number, None, &zeros, None);
-            total += &fitted.dot(&subject.scores);
+            total.scaled_add(self.problem.weights[number], &fitted.dot(&subject.scores));
         }
         let mut baseline = total.slice(s![self.n_log_odds()..self.first_of_outcome()]).to_vec();
         if !baseline.is_empty() {
@@ -177,7 +179,10 @@ impl<'a> Likelihood<'a> {
             self.fill(&mut subject, number, draw, parameters, outcome.as_ref());
             for (class, &probability) in subject.posterior.iter().enumerate() {
                 probabilities[(number, class)] = probability;
-                score.scaled_add(probability, &subject.scores.row(class));
+                score.scaled_add(
+                    self.problem.weights[number] * probability,
+                    &subject.scores.row(class),
+                );
                 (0..q)
                     .for_each(|j| own_effects[(number, class, j)] = subject.evidence[class][1 + j]);
             }
@@ -198,12 +203,13 @@ impl<'a> Likelihood<'a> {
         let mut score = Array1::zeros(size);
         let mut subject = self.blank_subject();
         for (number, x) in covariates.outer_iter().enumerate() {
-            log += self.fill(&mut subject, number, None, parameters, outcome.as_ref());
+            let weight = self.problem.weights[number];
+            log += weight * self.fill(&mut subject, number, None, parameters, outcome.as_ref());
             let Subject { prior, posterior, evidence, scores, .. } = &subject;
             // The covariates are whitened, so this is the pseudo-count times the leverage.
             let pseudo = self.problem.pseudo_count * x.dot(&x) / subjects as f64;
             for class in 0..k {
-                score.scaled_add(posterior[class] + pseudo, &scores.row(class));
+                score.scaled_add(weight * posterior[class] + pseudo, &scores.row(class));
                 if pseudo > 0.0 {
                     log += pseudo * prior[class].ln();
                     score
@@ -211,22 +217,29 @@ impl<'a> Likelihood<'a> {
                         .scaled_add(-pseudo, &scores.slice(s![class, first_direct..]));
                 }
             }
-            subtract_variance(posterior, scores.view(), &mut excess);
+            subtract_variance(weight, posterior, scores.view(), &mut excess);
             for (i, j) in (0..first_direct).flat_map(|i| (0..first_direct).map(move |j| (i, j))) {
                 let (c, b) = (1 + i / p, 1 + j / p);
                 let covariance = prior[c] * (f64::from(c == b) - prior[b]);
-                expected[(i, j)] += (1.0 + k as f64 * pseudo) * covariance * x[i % p] * x[j % p];
+                expected[(i, j)] += (weight + k as f64 * pseudo) * covariance * x[i % p] * x[j % p];
             }
             if let Some(effects) = &self.direct_effects {
-                for (class, &weight) in posterior.iter().enumerate() {
+                for (class, probability) in posterior.iter().enumerate() {
                     let derivatives = &evidence[class][1..];
                     let sums = [&mut expected, &mut excess];
-                    effects.add_information(class, weight, x, derivatives, first_direct, sums);
+                    effects.add_information(
+                        class,
+                        weight * probability,
+                        x,
+                        derivatives,
+                        first_direct,
+                        sums,
+                    );
                 }
             }
             if let Some(outcome) = &outcome {
                 let sums = [&mut expected, &mut excess];
-                outcome.add_information(number, posterior, first_of_outcome, sums);
+                outcome.add_information(number, weight, posterior, first_of_outcome, sums);
             }
         }
         let direct = &parameters[first_direct..first_of_outcome];
@@ -248,7 +261,7 @@ impl<'a> Likelihood<'a> {
     }
 
     fn anchor_at(&self, parameters: &[f64], stiffness: f64) -> Anchor {
-        let TwoStep { covariates, variance_directions, .. } = self.problem;
+        let TwoStep { covariates, weights, variance_directions, .. } = self.problem;
         let mut probabilities = Array2::zeros(self.problem.probabilities.dim());
         let mut logs = vec![0.0; self.k()];
         for (x, mut row) in covariates.outer_iter().zip(probabilities.outer_iter_mut()) {
@@ -256,12 +269,12 @@ impl<'a> Likelihood<'a> {
             normalise_logs(&mut logs);
             row.assign(&aview1(&logs));
         }
-        Anchor::new(covariates, probabilities.view(), variance_directions, stiffness)
+        Anchor::new(covariates, weights, probabilities.view(), variance_directions, stiffness)
     }
 
     /// It starts from the classes as they were fitted, and keeps the anchor that it ends with.
     pub fn maximise(&mut self, go_on: GoOn) -> Result<Optimum> {
-        let sizes = self.problem.probabilities.sum_axis(Axis(0)) + 0.5;
+        let sizes = self.problem.weights.dot(&self.problem.probabilities) + 0.5;
         let mut start = vec![0.0; self.size()];
         for class in 1..self.k() {
             start[(class - 1) * self.problem.covariates.ncols()] = (sizes[class] / sizes[0]).ln();

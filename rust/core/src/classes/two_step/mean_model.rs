@@ -100,6 +100,8 @@ struct Subject {
 
 pub struct MeanModel<'a> {
     rows: OutcomeRows<'a>,
+    /// By subject.
+    weights: ArrayView1<'a, f64>,
     response: Response,
     k: usize,
     n_effects: usize,
@@ -120,6 +122,7 @@ impl<'a> MeanModel<'a> {
     /// Each class gains `pseudo_count` events, and for a risk as many others, spread by leverage.
     pub fn new(
         rows: OutcomeRows<'a>,
+        weights: ArrayView1<'a, f64>,
         response: Response,
         memberships: &Memberships,
         pseudo_count: f64,
@@ -140,7 +143,7 @@ impl<'a> MeanModel<'a> {
                 _ => Share { weight: 1e-12 * events, response: 1e12 },
             }
         });
-        Self { rows, response, k, n_effects, pseudo }
+        Self { rows, weights, response, k, n_effects, pseudo }
     }
 
     pub fn marginal_size(&self) -> usize {
@@ -171,7 +174,7 @@ impl<'a> MeanModel<'a> {
         self.response.mean(predictor + self.rows.given.offset[row])
     }
 
-    /// Returns the subject's quasi-likelihood.
+    /// Returns the subject's quasi-likelihood. It and the shares include the subject's weight.
     fn share_out(
         &self,
         subject: &mut Subject,
@@ -182,6 +185,7 @@ impl<'a> MeanModel<'a> {
         let Subject { probabilities, means, shares, mixed } = subject;
         let given = &self.rows.given;
         let rows = self.rows.of(number);
+        let weight = self.weights[number];
         probabilities.clear();
         probabilities.extend(memberships.probabilities.row(number));
         means.clear();
@@ -200,12 +204,14 @@ impl<'a> MeanModel<'a> {
             let log = normalise_logs(probabilities);
             for row in rows {
                 let response = given.response[row];
-                shares.extend(probabilities.iter().map(|&weight| Share { weight, response }));
+                shares.extend(
+                    probabilities.iter().map(|each| Share { weight: weight * each, response }),
+                );
             }
-            return log;
+            return weight * log;
         }
         let response = given.response[rows.start];
-        let trials = given.weights[rows.start];
+        let trials = weight * given.weights[rows.start];
         *mixed = Mean::default();
         for (probability, mean) in probabilities.iter().zip(&*means) {
             mixed.value += probability * mean.value;
@@ -271,7 +277,12 @@ impl<'a> MeanModel<'a> {
                 columns.for_each(|(j, x)| by_class[(class, j)] += factor * x);
             }
             if self.response == Response::Hazard {
-                subtract_variance(&subject.probabilities, by_class.view(), &mut excess);
+                subtract_variance(
+                    self.weights[number],
+                    &subject.probabilities,
+                    by_class.view(),
+                    &mut excess,
+                );
             } else if let Some(row) = self.rows.of(number).next() {
                 self.add_quasi_excess(&subject, row, &by_class, &mut excess);
             }
@@ -305,7 +316,8 @@ impl<'a> MeanModel<'a> {
             let weight = subject.shares[class].weight * own_variance;
             add_square(-weight * (1.0 + residual * own_slope), columns, excess);
         }
-        let curvature = self.rows.given.weights[row] * (1.0 + residual * slope) / variance;
+        let weight: f64 = subject.shares.iter().map(|share| share.weight).sum();
+        let curvature = weight * (1.0 + residual * slope) / variance;
         add_square(curvature, gradient.view(), excess);
     }
 

@@ -5,7 +5,7 @@
 //! step, [`TwoStep::maximise`] maximises
 //!
 //! ```text
-//! Σ_i log Σ_c π_c(x_i) L[i, c] f(z_i | c)
+//! Σ_i w_i log Σ_c π_c(x_i) L[i, c] f(z_i | c)
 //! ```
 //!
 //! `π` is a multinomial logit, and `f` a GLM with an intercept for each class, or absent. The
@@ -50,6 +50,8 @@ pub struct TwoStep<'a> {
     pub probabilities: ArrayView2<'a, f64>,
     /// Subject by column of the multinomial logit: a 1, and then whitened ones.
     pub covariates: ArrayView2<'a, f64>,
+    /// Each subject's sampling weight `w`, or 1.
+    pub weights: ArrayView1<'a, f64>,
     pub has_direct_effects: bool,
     /// What each cell of a saturated model gains, as by Firth's penalty. It is 0 without
     /// separation.
@@ -62,8 +64,10 @@ pub struct Estimate {
     pub parameters: Array1<f64>,
     /// `H`: minus the derivatives of the equations.
     pub information: Array2<f64>,
-    /// `V`. Of a likelihood, it is `H`.
-    pub score_variance: Array2<f64>,
+    /// Subject by equation, times the weight. `V` is the sum of their squares and the
+    /// `pseudo_variance` or, of a likelihood, `H`.
+    pub scores: Array2<f64>,
+    pub pseudo_variance: Array2<f64>,
     pub draw_scores: Array2<f64>,
     /// Subject by class, given all that the estimator lets bear on them.
     pub probabilities: Array2<f64>,
@@ -100,11 +104,13 @@ impl<'a> TwoStep<'a> {
         let optimum = likelihood.maximise(go_on)?;
         let information = likelihood.derivatives(&optimum.at).step(false)?.1;
         let total = |draw| likelihood.memberships(&optimum.at, draw).scores.sum_axis(Axis(0));
+        let Memberships { scores, probabilities, .. } = likelihood.memberships(&optimum.at, None);
         Ok(Estimate {
-            score_variance: information.clone(),
+            scores,
+            pseudo_variance: Array2::zeros(information.dim()),
             information,
             draw_scores: self.draw_scores(&total, go_on)?,
-            probabilities: likelihood.memberships(&optimum.at, None).probabilities,
+            probabilities,
             means: Array2::zeros((0, 0)),
             has_converged: is_maximum(&optimum),
             parameters: optimum.at.into(),
@@ -122,8 +128,8 @@ impl<'a> TwoStep<'a> {
         let mut classes = Likelihood::new(Self { pseudo_count: STEADYING_COUNT, ..self }, None)?;
         let odds = classes.maximise(go_on)?;
         let memberships = classes.memberships(&odds.at, None);
-        let model =
-            MeanModel::new(self.rows_of(outcome)?, response, &memberships, self.pseudo_count);
+        let rows = self.rows_of(outcome)?;
+        let model = MeanModel::new(rows, self.weights, response, &memberships, self.pseudo_count);
         let of_working = |at: &[f64]| model.working_derivatives(&memberships, at);
         let working = maximise(vec![0.0; model.working_size()], 0, &of_working, go_on)?;
         let of_marginal = |at: &[f64]| model.marginal_derivatives(&memberships, &working.at, at);
@@ -167,11 +173,12 @@ impl<'a> TwoStep<'a> {
         }
 
         let (scores, Equations { probabilities, means, .. }) = stacked(&memberships, &parameters);
-        let mut score_variance = scores.t().dot(&scores);
-        model.add_pseudo_variance(first_working, &mut score_variance);
+        let mut pseudo_variance = Array2::zeros(information.dim());
+        model.add_pseudo_variance(first_working, &mut pseudo_variance);
         Ok(Estimate {
             information,
-            score_variance,
+            scores,
+            pseudo_variance,
             draw_scores: self.draw_scores(&|draw| total(&parameters, draw), go_on)?,
             probabilities,
             means,
@@ -192,12 +199,18 @@ fn add_square(factor: f64, x: ArrayView1<f64>, sums: &mut Array2<f64>) {
     }
 }
 
-/// Of the `scores`, which are class by parameter. It is a sum over the pairs of classes.
-fn subtract_variance(probabilities: &[f64], scores: ArrayView2<f64>, sums: &mut Array2<f64>) {
+/// Of the `scores`, which are class by parameter, times a weight. It is a sum over the pairs of
+/// classes.
+fn subtract_variance(
+    weight: f64,
+    probabilities: &[f64],
+    scores: ArrayView2<f64>,
+    sums: &mut Array2<f64>,
+) {
     for c in 0..probabilities.len() {
         for b in 0..c {
             let gap = &scores.row(c) - &scores.row(b);
-            add_square(-probabilities[c] * probabilities[b], gap.view(), sums);
+            add_square(-weight * probabilities[c] * probabilities[b], gap.view(), sums);
         }
     }
 }

@@ -30,6 +30,7 @@ record! {
         pub zero_probability: f64 = 0.0,
         pub zero_slope: f64 = 0.0,
         pub transformation: Vec<f64> = Vec::new(),
+        pub associations: Vec<f64> = Vec::new(),
         /// The tuned roots of the errors' walk, and of the transformation's move.
         pub error_proposal: Vec<f64>,
         pub transformation_proposal: Vec<f64> = Vec::new(),
@@ -107,6 +108,7 @@ impl Checkpoint {
             zero_probability: common.zero_probability,
             zero_slope: common.zero_slope,
             transformation: common.transformation,
+            associations: common.associations,
             transformation_proposal: rows.latent.transformation.hamiltonian.root.entries().to_vec(),
             error_proposal: rows.errors.walk.root.entries().to_vec(),
             approximation_centre: rows.approximation.centre.values().collect(),
@@ -156,6 +158,7 @@ impl Checkpoint {
         common.zero_probability = self.zero_probability;
         common.zero_slope = self.zero_slope;
         copy(&self.transformation, &mut common.transformation)?;
+        copy(&self.associations, &mut common.associations)?;
         rows.errors.walk.root.set(&self.error_proposal)?;
         rows.latent.transformation.hamiltonian.root.set(&self.transformation_proposal)?;
         for (values, column) in [

@@ -7,7 +7,7 @@ pub struct Draws {
     /// Under structured errors, the mean of the levels' variances.
     pub error_variance: Vec<f64>,
     pub smooth_variances: Vec<f64>,
-    /// Each of these six is empty if the outcome lacks it.
+    /// Each of these is empty if the outcome lacks it.
     pub shape: Vec<f64>,
     pub rho: Vec<f64>,
     pub level_variances: Vec<f64>,
@@ -15,6 +15,7 @@ pub struct Draws {
     pub zero_probability: Vec<f64>,
     pub zero_slope: Vec<f64>,
     pub transformation: Vec<f64>,
+    pub associations: Vec<f64>,
     /// Given all effects; in a model that reads its rows once, with the `e_i` integrated out.
     pub log_likelihood: Vec<f64>,
     pub terms: Vec<TermDraws>,

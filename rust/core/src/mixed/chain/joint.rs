@@ -1,7 +1,8 @@
 //! A whole chain: the outcomes that share the subjects' clusters, and any covariates of membership.
 //!
 //! Given the labels the outcomes are independent, so each makes its own sweep. They meet in the
-//! middle of it, where the labels move under the product of their likelihoods.
+//! middle of it, where the labels move under the product of their likelihoods. Only an event with an
+//! `association` depends on the others beyond that.
 
 use crate::Result;
 use crate::error::require;
@@ -43,6 +44,13 @@ impl<'a> JointChain<'a> {
                 && (!are_shared || (first.is_some() && shape(model) == first))
         };
         require(models.iter().all(agrees), "the outcomes need mixtures over the same subjects")?;
+        let n_followed = |model: &Model| model.association.as_ref().map_or(0, |a| a.n_outcomes);
+        let (last, others) = (&models[models.len() - 1], &models[..models.len() - 1]);
+        let with_levels = others.iter().filter(|model| model.outcome.n_levels > 0).count();
+        let is_followed = n_followed(last) == with_levels
+            && last.outcome.n_levels == 0
+            && others.iter().all(|model| model.association.is_none());
+        require(is_followed, "only a last outcome can follow the levels of those before")?;
         let membership = covariates.map(|covariates| match first {
             Some((subjects, Some(clusters))) if subjects == covariates.columns.nrows() => {
                 MembershipLogit::new(covariates, clusters)
@@ -58,7 +66,10 @@ impl<'a> JointChain<'a> {
         if !self.outcomes[0].model.shares_labels {
             return self.outcomes[0].sweep(warming_up);
         }
-        self.outcomes.iter_mut().try_for_each(|chain| chain.sweep_before_labels(warming_up))?;
+        if let [others @ .., last] = &mut self.outcomes[..] {
+            last.lead_outcomes(others, warming_up)?;
+            last.sweep_before_labels(warming_up)?;
+        }
         self.move_labels()?;
         self.outcomes.iter_mut().try_for_each(|chain| chain.sweep_from_labels(warming_up))?;
         let concentration = self.outcomes[0].state.terms[0].concentration;

@@ -1,5 +1,6 @@
 //! One outcome's part of a chain: its state, its scratch space and its sweep.
 
+pub mod association;
 pub mod checkpoint;
 mod cutting;
 pub mod draws;
@@ -54,6 +55,7 @@ impl<'a> Chain<'a> {
     /// Whatever a step integrates out is redrawn before a later step conditions on it.
     pub fn sweep_before_labels(&mut self, warming_up: bool) -> Result<()> {
         let is_exact = self.show_exact_rows(warming_up);
+        self.move_levels();
         if !self.model.outcome.is_approximated() {
             return self.turn(0).gibbs_before_labels(warming_up);
         } else if is_exact {

@@ -75,6 +75,7 @@ impl Recorder {
             model.outcome.family.density.has_extra_zeros().then_some(common.zero_probability),
         );
         draws.transformation.extend(&common.transformation);
+        draws.associations.extend(&common.associations);
         for (index, (term, state)) in model.terms.iter().zip(&chain.state.terms).enumerate() {
             let draws = &mut draws.terms[index];
             let q = term.widths.all;

@@ -64,6 +64,7 @@ impl State {
             errors.as_ref().map(|errors| errors.start()).unwrap_or_default();
         let n_pairs = errors.as_ref().map_or(0, |errors| errors.structure.n_pairs());
         let n_transformation = latent.as_ref().map_or(0, |latent| latent.transformation.size());
+        let n_associations = model.association.as_ref().map(|a| a.n_outcomes * a.n_causes());
         let common = Common {
             coefficients: vec![0.0; model.n_coefficients()],
             error_variance: model.error.start(guess()),
@@ -77,6 +78,7 @@ impl State {
             zero_probability: model.outcome.zero_probability.at(FIRST_ZERO_ODDS).0,
             zero_slope: model.outcome.zero_slope.at(0.0).0,
             transformation: vec![0.0; n_transformation],
+            associations: vec![0.0; n_associations.unwrap_or(0)],
         };
         Self { common, terms }
     }

@@ -51,6 +51,8 @@ pub struct Common {
     pub zero_slope: f64,
     /// θ of a latent outcome.
     pub transformation: Vec<f64>,
+    /// γ of an event, by outcome and cause.
+    pub associations: Vec<f64>,
 }
 
 impl Common {

@@ -1,5 +1,6 @@
 //! One group term's turn in a sweep: all that its updates may touch, and the reading of its rows.
 
+use crate::family::GaussianRow;
 use crate::mixed::columns::Readers;
 use crate::mixed::gibbs::{CurveSpace, JointDraw, RatioSpace, ScaleSpace, VarianceMove};
 use crate::mixed::labels::{AllocationSpace, HeavyAtoms, Trials};
@@ -91,11 +92,14 @@ impl Turn<'_> {
         let columns = &term.columns;
         let fill = |row: usize, into: &mut [f64]| {
             let share = if is_weighed { rows.share(&model.outcome, row) } else { 1.0 };
-            let root = (share * rows.precisions[row]).sqrt();
+            let measured =
+                GaussianRow { target: rows.targets[row], precision: rows.precisions[row] };
+            let GaussianRow { target, precision } = rows.levels.row(row).unwrap_or(measured);
+            let root = (share * precision).sqrt();
             let (z, w) = into.split_at_mut(term.widths.all);
             z.iter_mut().zip(columns.row(row)).for_each(|(entry, z)| *entry = root * z);
             w.iter_mut().zip(model.shared.row(row)).for_each(|(entry, w)| *entry = root * w);
-            w[w.len() - 1] = root * (rows.targets[row] - rows.rest[row]);
+            w[w.len() - 1] = root * (target - rows.rest[row]);
         };
         let statistics = Arc::make_mut(&mut subjects.statistics);
         let mut log_volume = 0.0;

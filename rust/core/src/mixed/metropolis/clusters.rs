@@ -150,7 +150,9 @@ impl<'a> LabelMoves<'_, 'a> {
     /// Proposes labels without the approximations and keeps the `e_i`, to reach atoms that these
     /// misjudge. The effects' noise is stale afterwards.
     pub fn move_blindly(&mut self) -> Result<()> {
-        if self.approximated().next().is_none() {
+        // With its effects kept, a subject's level would move with the atom.
+        let has_levels = self.approximated().any(|turn| turn.model.outcome.n_levels > 0);
+        if has_levels || self.approximated().next().is_none() {
             return Ok(());
         }
         self.approximated().for_each(Turn::evaluate_state);

@@ -163,13 +163,13 @@ impl Turn<'_> {
     }
 
     /// Makes the state the working rows' trial, and returns its gain in `log R`.
-    fn evaluate(&mut self) -> f64 {
+    pub(in crate::mixed) fn evaluate(&mut self) -> f64 {
         self.space.subjects.refresh_totals(self.state);
         self.rows.evaluate_trial(self.model, self.term, self.common, &self.space.subjects.totals)
     }
 
     /// Makes the state the working rows' current evaluation.
-    fn evaluate_state(&mut self) {
+    pub(in crate::mixed) fn evaluate_state(&mut self) {
         self.evaluate();
         self.rows.keep_trial();
     }

@@ -11,7 +11,9 @@ use crate::error::require;
 use crate::family::SampledFamily;
 use crate::mixed::columns::SharedColumns;
 use crate::mixed::outcome::Outcome;
-use crate::mixed::{CoefficientPrior, Intervals, Nesting, Rows, Structure, Term, TermPrior};
+use crate::mixed::{
+    Association, CoefficientPrior, Intervals, Nesting, Rows, Structure, Term, TermPrior,
+};
 use crate::pass_threads::PassThreads;
 use crate::prior::{PositivePrior, VariancePrior};
 use crate::simd::Level;
@@ -36,6 +38,9 @@ pub struct Data<'a> {
     pub nestings: Vec<Nesting>,
     /// The measurements that the rows stand for: more than there are rows, if they are condensed.
     pub count: usize,
+    /// Whether the last rows are the subjects' levels, as `outcome::levels` explains.
+    pub has_levels: bool,
+    pub association: Option<Association>,
 }
 
 #[derive(Clone, Copy)]
@@ -118,6 +123,7 @@ pub struct Model {
     /// Whether other outcomes or covariates bear on the labels too. Only a `JointChain` moves them
     /// then.
     pub shares_labels: bool,
+    pub association: Option<Association>,
 }
 
 impl<'a> Data<'a> {
@@ -179,8 +185,10 @@ impl Model {
         require(plain, "only the first term's curves can have a learnt covariance")?;
         let has_variance = data.family.density.has_variance() && data.structure.is_none();
         let kept_rows = if rereads_rows { data.count } else { 0 };
+        data.association.iter().try_for_each(|each| each.check(&terms, kept_rows))?;
         Ok(Self {
             rereads_rows,
+            association: data.association.clone(),
             outcome: Outcome::new(data, specification, kept_rows, moves)?,
             shared: SharedColumns::new(data.shared, kept_rows),
             terms,

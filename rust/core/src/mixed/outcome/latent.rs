@@ -67,7 +67,9 @@ impl Latent {
         let places: Vec<_> = (0..data.response.len()).map(|row| intervals.places(row)).collect();
         let members = Members::new(data.terms[0].subjects, data.terms[0].n_subjects)?;
         let has_open_end = |row: usize| places[row].iter().any(|end| end.distance.is_infinite());
-        let subjects = 0..if data.terms[0].varying.ncols() > 0 { members.count() } else { 0 };
+        // Their moves would not hold the levels still.
+        let can_move = data.terms[0].varying.ncols() > 0 && !data.has_levels;
+        let subjects = 0..if can_move { members.count() } else { 0 };
         let is_open = subjects.map(|subject| members.of(subject).all(has_open_end)).collect();
         let Intervals { transformation, noise, .. } = intervals.clone();
         let is_known = transformation.size() == 0

@@ -4,6 +4,7 @@ mod approximation;
 mod correlation;
 mod errors;
 mod latent;
+mod levels;
 mod open_clusters;
 mod open_subjects;
 mod transformation_move;
@@ -39,6 +40,8 @@ pub struct Outcome {
     pub weights: Column,
     pub offset: Column,
     pub segments: Segments,
+    /// The last rows, which are levels and no measurements.
+    pub n_levels: usize,
     /// The distinct rows, as far as the constants can tell, and how often each occurs.
     tallies: Vec<(Observed, f64)>,
 }
@@ -80,7 +83,15 @@ impl Outcome {
         let row =
             |row: usize| Observed { y: response[row], weight: weights[row], trials: trials[row] };
         let observed: Vec<_> = (0..kept_rows).map(row).collect();
-        let tallies = tally(&observed, family.density);
+        let first = &data.terms[0];
+        let n_levels = if data.has_levels { first.n_subjects } else { 0 };
+        let last_subjects = first.subjects.iter().rev().take(n_levels).map(|&i| i as usize);
+        let has_rows = n_levels <= kept_rows
+            && last_subjects.eq((0..n_levels).rev())
+            && first.subjects.iter().all(|&i| (i as usize) < n_levels)
+            && data.structure.is_none();
+        require(!data.has_levels || has_rows, "each subject needs a row for its level")?;
+        let tallies = tally(&observed[..kept_rows - n_levels], family.density);
         let [mut values, weights, offset]: [Column; 3] =
             [response, weights, offset].map(|x| x.iter().take(kept_rows).copied().collect());
         let errors = errors.transpose()?;
@@ -120,6 +131,7 @@ impl Outcome {
                 moves.least_segment,
                 moves.level,
             ),
+            n_levels,
             tallies,
         })
     }
@@ -223,7 +235,8 @@ impl Chain<'_> {
         // Clusters owe these sweeps their heavy atoms. Other models need them only to leave a tail.
         let is_needed = warming_up || self.model.terms[0].mixture.is_some();
         let rate = if is_needed { latent_rate } else { latent_rate * latent_rate };
-        let wanted = !outcome.is_approximated() || self.rng.uniform() < rate;
+        let wanted =
+            !outcome.is_approximated() || (outcome.n_levels == 0 && self.rng.uniform() < rate);
         if !(wanted && density.has_latent_rows(&likelihood, &outcome.observed)) {
             return false;
         }
@@ -326,7 +339,8 @@ impl Chain<'_> {
         self.predict();
         let outcome = &self.model.outcome;
         let common = &self.state.common;
-        let weighed = if self.model.terms[0].weighs_rows() { outcome.n_rows() } else { 0 };
+        let measured = outcome.n_rows() - outcome.n_levels;
+        let weighed = if self.model.terms[0].weighs_rows() { measured } else { 0 };
         let log_shares: f64 = (0..weighed).map(|row| self.rows.share(outcome, row).ln()).sum();
         0.5 * log_shares
             + match &outcome.errors {

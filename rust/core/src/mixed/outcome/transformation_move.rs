@@ -3,9 +3,11 @@
 //! Latent values that stood still would pin each threshold between two neighbours. So each keeps
 //! its place within its cell and moves with `g`, which makes every row a point with a Jacobian. The
 //! first term's unpenalised effects are integrated out, since they too would hold `g` to its shape.
+//! Any `levels` go along with their conditional means, and the hazard then has a second say.
 
 use super::{Latent, WorkingRows};
 use crate::family::{Curve, Place};
+use crate::linalg::dense::dot;
 use crate::linalg::{Dim, Ldl, MAX_DIM, with_dim};
 use crate::mcmc::Hamiltonian;
 use crate::mixed::columns::Members;
@@ -42,6 +44,7 @@ impl Anchor {
 /// A chain's tuning and scratch space. The rows stand subject by subject.
 pub struct TransformationMove {
     pub hamiltonian: Hamiltonian,
+    earlier: Vec<f64>,
     anchors: Vec<Anchor>,
     /// By row, `h`: a subject's rows have the inverse covariance `diag(precision) − H H'`.
     loadings: Vec<f64>,
@@ -94,6 +97,7 @@ impl TransformationMove {
         let part_length = subjects.div_ceil(MAX_PARTS).max(model.terms[0].segments.length * LANES);
         Self {
             hamiltonian: Hamiltonian::new(size, (rows.max(1) as f64).sqrt().recip()),
+            earlier: vec![0.0; size],
             anchors: vec![Anchor::default(); rows],
             loadings: vec![0.0; rows * model.terms[0].widths.subject],
             counts: gradient.slopes.clone(),
@@ -182,6 +186,7 @@ impl Chain<'_> {
         let space = &mut self.rows.latent;
         let TransformationMove {
             hamiltonian,
+            earlier,
             anchors,
             loadings,
             counts,
@@ -200,13 +205,42 @@ impl Chain<'_> {
             part_length: *part_length,
             sums,
         };
+        earlier.copy_from_slice(parameters);
         let leaps = LEAPS.min(parameters.len());
         hamiltonian.travel(parameters, leaps, warming_up, &mut self.rng, &mut |at, gradient| {
             target.log_density(at, gradient)
         });
         latent.transformation.write(parameters, &mut space.curve);
-        for (row, anchor) in term.columns.members.all().zip(&*anchors) {
+        if self.model.outcome.n_levels > 0 {
+            self.find_shifts_of_levels();
+            if !self.shifts_levels() {
+                let earlier = &self.rows.latent.transformation.earlier;
+                return self.state.common.transformation.copy_from_slice(earlier);
+            }
+        }
+        let space = &self.rows.latent;
+        for (row, anchor) in term.columns.members.all().zip(&space.transformation.anchors) {
             self.rows.targets[row] = anchor.value(&space.curve);
+        }
+    }
+
+    /// A level is its subject's last row. That row's `h`, over its precision, takes the sum of the
+    /// others' `h` times their changes to the change in its conditional mean.
+    fn find_shifts_of_levels(&mut self) {
+        let term = &self.model.terms[0];
+        let b = term.widths.subject;
+        let WorkingRows { targets, latent: space, levels, .. } = &mut self.rows;
+        let TransformationMove { anchors, loadings, .. } = &space.transformation;
+        let members = &term.columns.members;
+        for (subject, shift) in levels.shifts.iter_mut().enumerate() {
+            let last = members.before(subject + 1) - 1;
+            let of_level = &loadings[last * b..][..b];
+            let measured = (members.before(subject)..last).zip(members.of(subject));
+            let part = |(at, row): (usize, usize)| {
+                dot(of_level, &loadings[at * b..])
+                    * (anchors[at].value(&space.curve) - targets[row])
+            };
+            *shift = measured.map(part).sum::<f64>() / anchors[last].precision;
         }
     }
 

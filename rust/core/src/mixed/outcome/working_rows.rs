@@ -4,6 +4,7 @@ use super::Outcome;
 use super::approximation::Approximation;
 use super::errors::ErrorSpace;
 use super::latent::LatentSpace;
+use super::levels::Levels;
 
 use crate::mixed::metropolis::Acceptance;
 use crate::mixed::{Common, Model, Term, TermState};
@@ -49,6 +50,7 @@ pub struct WorkingRows {
     pub approximation: Approximation,
     pub errors: ErrorSpace,
     pub latent: LatentSpace,
+    pub levels: Levels,
     pub current: Evaluation,
     pub trial: Evaluation,
 
@@ -71,6 +73,7 @@ impl WorkingRows {
             approximation: Approximation::new(outcome),
             errors: errors.unwrap_or_default(),
             latent: LatentSpace::new(model),
+            levels: Levels::new(model),
             trial,
             current,
             rest: outcome.offset.clone(),

@@ -8,7 +8,7 @@ use super::outcomes::{FittedOutcome, Outcomes};
 use super::population::{DrawnSubject, Place};
 use crate::Result;
 use crate::error::require;
-use crate::mcmc::summary::{describe, normalise_logs};
+use crate::mcmc::summary::normalise_logs;
 use crate::mcmc::{Digest, Digests};
 use crate::random::Generator;
 use crate::workers::Workers;
@@ -25,14 +25,14 @@ pub struct DrawnEffects {
     pub effective_draws: f64,
 }
 
-fn effective_draws(weights: &[f64]) -> f64 {
+pub(super) fn effective_draws(weights: &[f64]) -> f64 {
     weights.iter().map(|weight| weight * weight).sum::<f64>().recip()
 }
 
 /// Each draw's weight, and its probabilities of membership, one draw after another. `more` updates
 /// a draw's probabilities after the `outcomes` have, and returns the log density of what it has
 /// seen.
-fn weigh_draws(
+pub(super) fn weigh_draws(
     outcomes: &Outcomes,
     subject: usize,
     more: &mut dyn FnMut(Place, &mut [f64]) -> f64,
@@ -88,7 +88,7 @@ impl<const Q: usize> FittedOutcome<'_, Q> {
 
 /// Systematic resampling that leaves each surviving draw in its place, so that different subjects
 /// share the parameters in most places.
-fn resample(weights: &[f64]) -> Vec<usize> {
+pub(super) fn resample(weights: &[f64]) -> Vec<usize> {
     let mut reach = 0.0;
     let mut taken = 0;
     let mut spare = Vec::new();
@@ -133,36 +133,6 @@ pub fn classify<'a>(
                 .for_each(|(column, probability)| row[column] += weight * probability);
         }
         row[k + 1] = effective_draws(&weights);
-        table.add(subject, &mut row);
-    })?;
-    Ok(table.finish())
-}
-
-/// A row for each subject: the mean, the sd and the central interval of its risk of an event, and
-/// the effective number of draws. The last two outcomes are both that event, which does not happen:
-/// up to now, and up to the horizon. The risk is one less the ratio of their densities.
-pub fn risks<'a>(
-    visits: &'a JointVisits<'a>,
-    coverage: f64,
-    workers: &mut Workers,
-) -> Result<Array2<f64>> {
-    let mut outcomes = visits.outcomes(0)?;
-    require(outcomes.each.len() >= 2, "a risk needs the time so far and that to the horizon")?;
-    let count = outcomes.n_subjects();
-    let events = outcomes.each.split_off(outcomes.each.len() - 2);
-    let table = Digests::new(Digest::Whole, count, 5);
-    workers.for_each(count, &|subject| {
-        let [mut so_far, mut to_horizon] = [0, 1].map(|end| events[end].subject(subject));
-        let mut risks = Vec::new();
-        let (weights, _) = weigh_draws(&outcomes, subject, &mut |at, probabilities| {
-            let later = to_horizon.update(at, false, &mut probabilities.to_vec());
-            let now = so_far.update(at, false, probabilities);
-            risks.push((-(later - now).exp_m1()).max(0.0));
-            now
-        });
-        let mut resampled = Vec::from_iter(resample(&weights).into_iter().map(|draw| risks[draw]));
-        let mut row = describe(&mut resampled, coverage).to_vec();
-        row.push(effective_draws(&weights));
         table.add(subject, &mut row);
     })?;
     Ok(table.finish())

@@ -27,7 +27,7 @@ pub struct JointSimulation {
 }
 
 pub struct JointTruth {
-    outcomes: Vec<Truth>,
+    pub outcomes: Vec<Truth>,
     /// Cluster by covariate.
     coefficients: Array2<f64>,
 }
@@ -90,7 +90,7 @@ impl JointSimulation {
         seen
     }
 
-    fn probes(&self, seen: &[Simulation], truth: &JointTruth) -> Vec<(&'static str, f64)> {
+    pub fn probes(&self, seen: &[Simulation], truth: &JointTruth) -> Vec<(&'static str, f64)> {
         let mut all_probes = Probes::default();
         let means = seen.iter().zip(&truth.outcomes).map(|(each, truth)| {
             all_probes.0.extend(probes(each, truth));
@@ -147,7 +147,7 @@ fn follow_until_the_event(event: &mut Simulation, truth: &Truth, rng: &mut Gener
 }
 
 impl JointTruth {
-    fn start_chain<'a>(
+    pub fn start_chain<'a>(
         &self,
         models: &'a [Model],
         covariates: Option<Covariates>,
@@ -164,7 +164,7 @@ impl JointTruth {
         JointChain { outcomes: outcomes.collect(), membership }
     }
 
-    fn read(&mut self, chain: JointChain) {
+    pub fn read(&mut self, chain: JointChain) {
         self.outcomes.iter_mut().zip(chain.outcomes).for_each(|(truth, chain)| truth.read(chain));
         assert!(
             self.outcomes

@@ -9,6 +9,7 @@ mod enumeration;
 mod enumeration_spreads;
 mod geweke;
 mod geweke_corrections;
+mod geweke_events;
 mod geweke_joint;
 mod geweke_latent;
 mod geweke_outcomes;

@@ -167,18 +167,35 @@ impl Simulation {
         Self { scale: Some(scale), ..self }
     }
 
-    /// Of a model with one term, independent errors and no scale.
+    /// Of a model with independent errors.
     pub fn keep_rows(&mut self, kept: &[usize]) {
-        let rows = &mut self.terms[0];
-        for column in [&mut self.weights, &mut self.trials, &mut self.offset, &mut rows.response] {
+        for column in [&mut self.weights, &mut self.trials, &mut self.offset] {
             *column = column.select(Axis(0), kept);
         }
-        for column in [&mut self.levels, &mut rows.subjects] {
-            *column = column.select(Axis(0), kept);
+        self.levels = self.levels.select(Axis(0), kept);
+        for rows in &mut self.terms {
+            rows.response = rows.response.select(Axis(0), kept);
+            rows.subjects = rows.subjects.select(Axis(0), kept);
+            for columns in [&mut rows.shared, &mut rows.varying] {
+                *columns = columns.select(Axis(0), kept);
+            }
         }
-        for columns in [&mut rows.shared, &mut rows.varying] {
-            *columns = columns.select(Axis(0), kept);
+    }
+
+    /// With a further row for each subject, which is like its first but was never measured.
+    pub fn with_level_rows(&self) -> Self {
+        let n = self.weights.len();
+        let subjects = &self.terms[0].subjects;
+        let firsts = (0..SUBJECTS as u32).filter_map(|i| subjects.iter().position(|&j| j == i));
+        let rows = Vec::from_iter((0..n).chain(firsts));
+        let mut longer = self.clone();
+        longer.keep_rows(&rows);
+        longer.bounds = self.bounds.select(Axis(0), &rows);
+        for row in n..rows.len() {
+            longer.weights[row] = 1e-30;
+            [longer.bounds[[row, 0]], longer.bounds[[row, 1]]] = [f64::NEG_INFINITY, f64::INFINITY];
         }
+        longer
     }
 
     fn time(row: usize) -> f64 {
@@ -347,6 +364,8 @@ impl Simulation {
             terms: terms.collect(),
             nestings: self.nestings.clone(),
             count: n,
+            has_levels: false,
+            association: None,
         }
     }
 

@@ -167,13 +167,15 @@ impl Likelihood<'_> {
         let [mut prior, mut products, mut own, mut crossed] =
             [k, k * m, k * m * m, k * m * k * m].map(|length| vec![Lanes::ZERO; length]);
         vectorised!(Level::new(), {
-            for covariates in self.model.covariates.chunks_exact(m) {
+            for (covariates, &weight) in
+                self.model.covariates.chunks_exact(m).zip(&self.model.weights)
+            {
                 log_odds(&classes, covariates, &mut prior);
                 normalise(&mut prior);
                 (0..k * m).for_each(|at| products[at] = prior[at / m] * covariates[at % m]);
-                add_square(&mut crossed, Lanes::ONE, &products);
+                add_square(&mut crossed, weight, &products);
                 for (own, &probability) in own.chunks_exact_mut(m * m).zip(&prior) {
-                    add_square(own, probability, covariates);
+                    add_square(own, weight * probability, covariates);
                 }
             }
         });
@@ -196,6 +198,7 @@ impl Likelihood<'_> {
         let (k, width) = table.dim();
         let size = self.parameters.count();
         let memberships = self.memberships.clone();
+        let weights = &self.model.weights;
         let directions = std::mem::take(&mut self.parameters.directions);
         let moves_nodes = std::mem::replace(&mut self.moves_nodes, false);
         let [mut mean, mut of_means, mut by_class] =
@@ -204,7 +207,11 @@ impl Likelihood<'_> {
             vectorised!(Level::new(), {
                 let posterior = &memberships[number * k..][..k];
                 for (h, squares) in by_class.chunks_exact_mut(width * width).enumerate() {
-                    add_square(squares, posterior[h], &scores[h * width..][..width]);
+                    add_square(
+                        squares,
+                        weights[number] * posterior[h],
+                        &scores[h * width..][..width],
+                    );
                 }
                 for (mean, Direction { column, classes }) in mean.iter_mut().zip(&directions) {
                     *mean = Lanes::ZERO;
@@ -212,7 +219,7 @@ impl Likelihood<'_> {
                         *mean += posterior[h] * scores[h * width + column] * sign;
                     }
                 }
-                add_square(&mut of_means, Lanes::ONE, &mean);
+                add_square(&mut of_means, weights[number], &mean);
             })
         });
         self.parameters.directions = directions;

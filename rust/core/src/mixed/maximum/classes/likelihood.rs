@@ -188,27 +188,30 @@ impl Likelihood<'_> {
         let classes = classes_of(table);
         let holds_memberships = self.holds_memberships;
         let mut memberships = std::mem::take(&mut self.memberships);
+        let weights = &self.model.weights;
         let [mut prior, mut sums] = [k, k * width].map(|length| vec![Lanes::ZERO; length]);
         let mut log = Lanes::ZERO;
         self.pass(table, &mut |Evaluated { number, covariates, logs, scores, .. }| {
             vectorised!(Level::new(), {
                 let posterior = &mut memberships[number * k..][..k];
                 let is_subject = covariates[0];
+                let weight = weights[number];
                 log_odds(&classes, covariates, &mut prior);
                 (0..k).for_each(|h| logs[h] += prior[h]);
-                log -= is_subject * normalise(&mut prior);
+                log -= weight * normalise(&mut prior);
                 if holds_memberships {
-                    (0..k).for_each(|h| log += posterior[h] * logs[h]);
+                    (0..k).for_each(|h| log += weight * posterior[h] * logs[h]);
                 } else {
-                    log += is_subject * normalise(logs);
+                    log += weight * normalise(logs);
                     (0..k).for_each(|h| posterior[h] = is_subject * logs[h]);
                 }
                 for (h, sums) in sums.chunks_exact_mut(width).enumerate() {
+                    let weighted = weight * posterior[h];
                     for (sum, &score) in sums.iter_mut().zip(&scores[h * width..]) {
-                        *sum = posterior[h].mul_add(score, *sum);
+                        *sum = weighted.mul_add(score, *sum);
                     }
                     for (sum, &x) in sums.iter_mut().zip(covariates) {
-                        *sum -= prior[h] * x;
+                        *sum -= weight * prior[h] * x;
                     }
                 }
             })

@@ -1,4 +1,5 @@
-//! Latent classes by maximum likelihood: `Σ_i log Σ_h π_h(x_i) Π_o f_ho(y_io)`, less any penalties.
+//! Latent classes by maximum likelihood: `Σ_i w_i log Σ_h π_h(x_i) Π_o f_ho(y_io)`, less any
+//! penalties.
 //!
 //! `π` is a multinomial logit, and each *part* `o` is an outcome or an event. A *table* has a row of
 //! parameters for each class, and `parameters` says which of its columns the classes share.

@@ -99,6 +99,8 @@ pub struct Problem {
     pub outcomes: Vec<Outcome>,
     /// Of membership, by subject. The first is 1.
     pub covariates: Array2<f64>,
+    /// Each subject's sampling weight `w`, or 1.
+    pub weights: Array1<f64>,
     pub columns: Columns,
 }
 
@@ -110,6 +112,7 @@ pub struct LatentClasses {
     pub(super) order: Vec<usize>,
     /// Block by block. They are 0 in the lanes that fill the last.
     pub(super) covariates: Vec<Lanes>,
+    pub(super) weights: Vec<Lanes>,
 }
 
 impl Measured {
@@ -169,7 +172,7 @@ impl Outcome {
 
 impl LatentClasses {
     pub fn new(problem: Problem) -> Result<Self> {
-        let Problem { outcomes, covariates, columns } = &problem;
+        let Problem { outcomes, covariates, weights, columns } = &problem;
         let (n_subjects, n_covariates) = covariates.dim();
         let width = columns.sharing.len();
         let fits = [&columns.origin, &columns.precisions, &columns.salience]
@@ -181,6 +184,8 @@ impl LatentClasses {
                 .all(|smooth| smooth.start < smooth.end && smooth.end <= width)
             && columns.are_steep.len() == width
             && (1..=width).contains(&n_covariates)
+            && weights.len() == n_subjects
+            && weights.iter().copied().all(is_positive)
             && n_subjects > 0;
         require(fits, "the parameters do not fit the classes")?;
         outcomes.iter().try_for_each(|outcome| outcome.check(n_subjects, width))?;
@@ -192,12 +197,14 @@ impl LatentClasses {
         let parts = outcomes.iter().zip(&members);
         let parts = parts.map(|(outcome, members)| Part::new(outcome, members, &order)).collect();
         let mut blocked = vec![Lanes::ZERO; n_subjects.div_ceil(LANES) * n_covariates];
+        let mut by_block = vec![Lanes::ZERO; n_subjects.div_ceil(LANES)];
         for (place, &subject) in order.iter().enumerate() {
+            by_block[place / LANES][place % LANES] = weights[subject];
             for j in 0..n_covariates {
                 blocked[place / LANES * n_covariates + j][place % LANES] = covariates[(subject, j)];
             }
         }
-        Ok(Self { problem, parts, order, covariates: blocked })
+        Ok(Self { problem, parts, order, covariates: blocked, weights: by_block })
     }
 
     pub(super) fn n_blocks(&self) -> usize {

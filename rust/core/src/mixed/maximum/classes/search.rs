@@ -172,7 +172,7 @@ impl LatentClasses {
         let mut likelihood = self.likelihood(fewer.nrows(), &coarse);
         likelihood.precisions.fill(0.0);
         let by_class = likelihood.information_by_class(fewer, Differences::Forward, &|| Ok(()))?;
-        let mut unit_information = by_class.sum_axis(Axis(0)) / self.order.len() as f64;
+        let mut unit_information = by_class.sum_axis(Axis(0)) / self.problem.weights.sum();
         for j in self.n_covariates()..self.width() {
             let is_mean = self.problem.outcomes.iter().any(|each| each.layout.means.contains(&j));
             let entry = &mut unit_information[(j, j)];

@@ -174,7 +174,7 @@ impl Starts<'_> {
             likelihood.memberships[i / LANES * k + h][i % LANES] = probability;
         }
         let columns = &self.model.problem.columns;
-        let sizes = memberships.sum_axis(Axis(0));
+        let sizes = self.model.problem.weights.select(Axis(0), &self.model.order).dot(&memberships);
         table.slice_mut(s![.., ..self.model.n_covariates()]).fill(0.0);
         table.column_mut(0).assign(&sizes.ln());
         columns.centre(&mut table);
@@ -195,7 +195,7 @@ impl Starts<'_> {
     pub fn ascent_from(&self, likelihood: &mut Likelihood, table: Array2<f64>) -> Result<Ascent> {
         let mut shares = table.column(0).to_vec();
         normalise_logs(&mut shares);
-        let sizes = Array1::from(shares) * self.model.order.len() as f64 + SHARED_SUBJECTS;
+        let sizes = Array1::from(shares) * self.model.problem.weights.sum() + SHARED_SUBJECTS;
         let matrix = self.rough_information(likelihood, &table, &sizes);
         Ok(Ascent::new(likelihood, table, Curvature::damped_by_itself(&matrix)?))
     }

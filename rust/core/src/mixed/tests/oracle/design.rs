@@ -72,6 +72,8 @@ impl Design {
             }],
             nestings: Vec::new(),
             count,
+            has_levels: false,
+            association: None,
         })
     }
 
