@@ -3,11 +3,13 @@
 import json
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 import stickbreak as sb
+from stickbreak._classes.external.step_errors import StepErrors
 
 COHORT = "bmi ~ s(age) + sex + mother_bmi + smoking + urban + dpm(1 + age | child)"
 COVARIATES = ["sex", "mother_bmi", "smoking", "urban"]
@@ -166,3 +168,9 @@ def early_dropout(n, seed, late_entry=False):
     t = data["entry"] + visit
     y = rng.normal(0, 1, n)[subject] - data["truth"] * (2 + 0.8 * t) + rng.normal(0, 0.7, 6 * n)
     return data.assign(id=subject, t=t, y=y)[t < data["exit"]]
+
+
+def errors_without_design():
+    """For a second step on made-up densities, whose draws are those of a posterior."""
+    source = SimpleNamespace(sampling=None, densities=lambda: SimpleNamespace(draw_scale=1.0))
+    return StepErrors(source, np.empty(0, bool))

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
-from support import quiet
+from support import errors_without_design, quiet
 
 import stickbreak as sb
 from stickbreak._classes.external.two_step import DistalOutcome, SecondStep, TwoStep
@@ -204,9 +204,14 @@ def mean_model(family, keep=slice(None)):
     scores, x, z, offset = (each[keep] for each in (scores, x, z, offset))
     evidence = np.stack([stats.norm.logpdf(scores), scores, np.ones_like(scores)], axis=2)[:, None]
     ones, places = np.ones(len(z)), np.arange(len(z), dtype=np.uint32)
-    problem = TwoStep(evidence, np.eye(1), np.outer(ones, [0.6, 0.4]), ones[:, None])
+    problem = TwoStep(evidence, np.eye(1), np.outer(ones, [0.6, 0.4]), ones[:, None], ones)
     outcome = DistalOutcome("poisson", "log", places, 0 * places, x[:, None], z, ones, offset)
-    return SecondStep.solve(problem, 1.0, outcome, family), (scores, x, z, offset)
+    return SecondStep.solve(problem, errors_without_design(), outcome, family), (
+        scores,
+        x,
+        z,
+        offset,
+    )
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "survival"])

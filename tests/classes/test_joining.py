@@ -136,6 +136,7 @@ def joined(members, sd=1.0, min_size=8):
         probabilities=special.softmax(logs, axis=1),
         profiles=[places[:, None, None]],
         labels=np.arange(len(members), dtype=np.uint32).repeat(sizes)[None],
+        weights=np.ones(len(places)),
     )
     classes, is_unusual, _ = _core.join_clusters(clusters, min_size, 1)
     return np.where(is_unusual, -1, classes.astype(int)).tolist()
@@ -174,6 +175,7 @@ def test_a_gap_that_one_outcome_shows_in_all_subjects_divides_each_class_of_the_
             probabilities=special.softmax(logs, axis=1),
             profiles=np.split(places[:, None], side_by_side, axis=2),
             labels=labels[None],
+            weights=np.ones(len(labels)),
         )
         return _core.join_clusters(clusters, 8, 1)[2].item()
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import populations
 import pytest
+import study_designs
 from scipy import special, stats
 from support import adjusted_rand, lines, normal_effects, quick, quiet, two_groups, words
 
@@ -271,3 +272,13 @@ def test_two_mean_curves_do_not_stand_in_for_quiet_and_noisy_subjects(name, seed
     data = populations.draw(name, seed, 500).data
     fit = sb.trajectories(data, "y", "t", "id", covariates=["x"], seed=seed)
     assert fit.classes(k="best").k == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_scales_that_normal_subjects_do_not_need_leave_the_errors_alone(seed):
+    data = study_designs.trial(seed, 0.0, n=300, gap=6)
+    plain, scaled = (
+        sb.latent_classes(study_designs.LINES, data, k=2, subject_scales=has, seed=1).summary()
+        for has in (False, True)
+    )
+    np.testing.assert_allclose(scaled["se"][:4], plain["se"][:4], rtol=0.05)

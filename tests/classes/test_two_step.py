@@ -8,7 +8,16 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 from statsmodels.stats.oneway import anova_generic
-from support import lines, normal_effects, quick, quiet, treatment_trial, two_groups, words
+from support import (
+    errors_without_design,
+    lines,
+    normal_effects,
+    quick,
+    quiet,
+    treatment_trial,
+    two_groups,
+    words,
+)
 
 import stickbreak as sb
 from stickbreak._classes.estimation import Estimator
@@ -214,9 +223,11 @@ def test_the_second_step_equals_a_numerical_maximum_with_its_two_part_covariance
 
     link = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}.get(family)
     rows = np.arange(N, dtype=np.uint32), np.zeros(N, np.uint32), x[:, 1:], y, np.ones(N), 0.0 * X
-    problem = two_step.TwoStep(*evidence_of(densities, [], np.eye(3)[KIND]), np.eye(3)[KIND], x)
+    problem = two_step.TwoStep(
+        *evidence_of(densities, [], np.eye(3)[KIND]), np.eye(3)[KIND], x, np.ones(N)
+    )
     outcome = family and two_step.DistalOutcome(family, link, *rows, True)
-    step = two_step.SecondStep.maximise(problem, 1.0, outcome)
+    step = two_step.SecondStep.maximise(problem, errors_without_design(), outcome)
     mean, steps = densities.mean(axis=1), 1e-4 * np.eye(len(step.parameters))
     best = optimize.minimize(lambda theta: -log_likelihood(theta, mean), 0 * step.parameters).x
     np.testing.assert_allclose(step.parameters, best, atol=2e-4)

@@ -145,6 +145,34 @@ def competing_risks():
     return fit.classes().outcome("Surv(followed, status) ~ age", data)
 
 
+def designed():
+    """With sites, sampling weights, a class covariate, two causes and a followed level."""
+    data = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival")).query("patient > 220")
+    data = data.assign(
+        clinic=data["patient"] % 6,
+        weight=1 + data["patient"] % 5,
+        status=data["died"] + 2 * data["transplanted"],
+    )
+    fit = sb.bayes(
+        "log(bilirubin) ~ dp(1 + years + treated:years | patient) + (1 | patient)",
+        data,
+        process=sb.processes.Finite(2),
+        event="Surv(followed, status) ~ 1",
+        association="level",
+        site="clinic",
+        sampling_weights="weight",
+        **SHORT,
+    )
+    return fit, data
+
+
+def imputed():
+    fit, data = designed()
+    data["first"] = data.groupby("patient")["albumin"].transform("first")
+    frames = [data.assign(age=data["age"] + data["patient"] % step) for step in (2, 3)]
+    return fit.classes().outcome("first ~ age", frames)
+
+
 SINGLE_ANSWERS = {
     sb.LatentClassFits: ("criteria", lambda fits: fits.table["bic"].tolist()),
     sb.Variation: ("shares", lambda variation: variation.summary()["share"].tolist()),
@@ -216,6 +244,9 @@ if __name__ == "__main__":
         "solution_classes": lambda: wide().classes(k=2),
         "components": lambda: fits["floor"]().variation(),
         "score_outcome": lambda: joint()[0].variation().outcome("treated ~ 1", joint()[1]),
+        "designed": lambda: designed()[0],
+        "designed_classes": lambda: designed()[0].classes(),
+        "imputed_outcome": imputed,
         "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }
     for name, fit in fits.items():

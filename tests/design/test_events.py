@@ -240,7 +240,9 @@ def test_several_reasons_for_censoring_leave_a_probability_of_survival():
 
 @pytest.mark.parametrize("labels", [["Alive", "Dead"], ["no", "yes"], ["censored", "Died"]])
 def test_a_status_in_words_is_offered_its_event(labels):
-    data = SUBJECTS.assign(status=pd.Categorical.from_codes(SUBJECTS["died"], labels))
+    data = SUBJECTS.assign(status=SUBJECTS["died"].map(dict(enumerate(labels))))
+    ordered = data.assign(status=pd.Categorical(data["status"], labels))
+    assert_clean("Surv(followed, status)", ordered)
     (response,) = offered(refusal(lambda: estimates("Surv(followed, status)", data), labels[1]))
     assert_clean(response, data)
 

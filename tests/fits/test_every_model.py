@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::stickbreak.ConvergenceWarning", "ignore:the classes may be artefacts"
 )
 DATA = rising_and_falling("poisson", n=12).assign(
-    site=lambda d: d["id"] % 3, late=lambda d: d["t"] > 0, n=20, w=lambda d: 1 + d["id"] % 2
+    site=lambda d: d["id"] % 3, late=lambda d: d["t"] > 0, n=20, w=lambda d: 1 + d.index % 2
 )
 DATA["y"] += 1
 OPTIONS = {

@@ -10,7 +10,7 @@ from scipy import special, stats
 from support import early_dropout, quick, quiet, two_outcomes
 
 import stickbreak as sb
-from stickbreak._mixed.model.event import LOG_EXPOSURE, PIECE, piece_positions
+from stickbreak._mixed.model.event import LOG_EXPOSURE
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import columns_of
 
@@ -77,7 +77,7 @@ def dense_hazards(fit, rows, until):
     breaks = fit._posterior.model.event.breaks
     open_ended = np.concatenate([[-np.inf], breaks[1:-1], [np.inf]])
     pieces = rows.iloc[[0] * (len(breaks) - 1)].assign(
-        **{PIECE: piece_positions(breaks), LOG_EXPOSURE: 0}
+        **{"(piece)": np.linspace(-1, 1, len(breaks) - 1), LOG_EXPOSURE: 0}
     )
     hazards = np.exp(columns(fit._posterior.parts[-1], pieces)[0])
     exposures = np.diff(open_ended.clip(rows["entry"].iloc[0], until))

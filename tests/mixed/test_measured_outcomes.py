@@ -33,7 +33,7 @@ CALLS = {
     "boxcox": ("size ~ t + x", {"transform": "boxcox"}),
 }
 FEW = STUDY[:90].assign(
-    w=lambda d: 1 + d["id"] % 2, score=lambda d: (4 * d["y"]).round().clip(0, 9)
+    w=lambda d: 1 + np.arange(len(d)) % 2, score=lambda d: (4 * d["y"]).round().clip(0, 9)
 )
 FEW["floor"] = np.where(FEW["id"] % 3, 0.1 * FEW["id"], np.nan)
 

@@ -159,7 +159,7 @@ class SecondStep:
         values, vectors = np.linalg.eigh(information[marginal, marginal])
         return cls(
             parameters=estimate["parameters"][marginal],
-            root=errors.root(estimate, sensitivity, within),
+            root=errors.root(estimate, np.asarray(sensitivity), within),
             runaway=vectors[:, values < _MIN_INFORMATION],
             probabilities=estimate["probabilities"],
             has_converged=has_converged,

@@ -10,6 +10,7 @@ from stickbreak._classes.hazards import (
     over_members,
 )
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.levels import fitted_levels
 from stickbreak._mixed.maximum.latent.model import LatentEvent
 from stickbreak._mixed.maximum.latent.named import associations
 from stickbreak._mixed.model.event import require_event
@@ -65,7 +66,7 @@ def _members_levels(estimate: LatentEstimate, event: LatentEvent) -> tuple[Float
     """Class by node by followed outcome, and the nodes' weights."""
     if not event.levels:
         return np.empty((estimate.k, 1, 0)), np.ones(1)
-    levels = np.column_stack([level.fitted for level in event.levels])
+    levels = fitted_levels(event.levels)
     weights = estimate.probabilities.T * estimate.model.weights + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
     means = weights @ levels

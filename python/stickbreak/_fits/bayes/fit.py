@@ -102,7 +102,8 @@ class BayesFit(
     def choices(self) -> dict[str, Any] | None:
         """What ``trajectories`` chose, and on what evidence, as nested dicts. Else it is None.
 
-        Its ``"outcomes"`` has each outcome's ``"clock"``, ``"scale"`` and ``"terms"``.
+        Its ``"outcomes"`` has each outcome's ``"clock"``, ``"scale"`` and ``"terms"``, and
+        whether a hazard ``"follows_level"``.
         """
         call = self._posterior.call
         return None if call is None or call.choices is None else asdict(call.choices)

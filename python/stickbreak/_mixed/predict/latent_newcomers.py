@@ -12,6 +12,7 @@ from stickbreak._design import Observations, Subjects
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.levels import levels_given
 from stickbreak._mixed.maximum.latent.model import LatentEvent, LatentModel
 from stickbreak._mixed.maximum.latent.outcome import CoreOutcome
 from stickbreak._mixed.maximum.latent.search import log_densities
@@ -65,7 +66,7 @@ def _survived(event: LatentEvent, layout: Layout, visits: NewVisits) -> list[Cor
     levels = np.zeros((len(subjects), len(event.levels)))
     for column, level in enumerate(event.levels):
         if (rows := visits.outcomes[level.place]) is not None:
-            levels[:, column] = level.given(rows, subjects.find(rows.fitted), len(subjects))
+            levels[:, column] = levels_given(level, rows, subjects.find(rows.fitted), len(subjects))
     owners = subjects.find(pieces)
     rows = Observations.of(event.with_levels(pieces, levels[owners]), None)
     return [event.model.for_core(layout, rows, owners)]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,8 @@ from stickbreak._mixed.maximum.latent.runs import runs_of
 from stickbreak._mixed.maximum.latent.site_effects import SiteEffects
 from stickbreak._mixed.model.event import Event
 from stickbreak._mixed.model.joint import outcome_named
+from stickbreak._mixed.model.level import Level
 from stickbreak._mixed.model.subject_columns import SubjectColumns
-
-if TYPE_CHECKING:
-    from stickbreak._mixed.maximum.latent.levels import EstimatedLevel
 
 RESOLUTION = 5e-3
 # In more dimensions than so many, the core's nodes are random and its maxima rougher.
@@ -46,6 +44,18 @@ class LatentProblem:
         )
 
 
+@saved("maximum.estimated_level", "place outcome level table centre")
+@dataclass(frozen=True)
+class EstimatedLevel:
+    """In the outcome with this ``place``. It counts from the ``centre``, in the core's units."""
+
+    place: int
+    outcome: LatentOutcome
+    level: Level
+    table: Floats
+    centre: float = 0.0
+
+
 @saved(
     "maximum.latent_event",
     "text response subjects follow_up breaks model covariates time refusal competing levels",
@@ -55,7 +65,7 @@ class LatentEvent(Event):
     """``model`` is of the subjects' ``cause_rows``. Its hazards follow any ``levels``."""
 
     model: LatentOutcome
-    levels: tuple["EstimatedLevel", ...] = ()
+    levels: tuple[EstimatedLevel, ...] = ()
 
     def with_levels(self, rows: pd.DataFrame, levels: Floats) -> pd.DataFrame:
         """``levels`` is row by followed outcome. Each has a column for each cause."""

@@ -15,12 +15,15 @@ from stickbreak._mixed.model.level import level_term
 Kind = Literal["mean", "sd", "cor", "share"]
 Named: TypeAlias = dict[tuple[str, Kind], float]
 
-# The scales' degrees of freedom are so many, plus the exponential of their column.
+# The scales' degrees of freedom are so many, plus the exponential of their column, which levels off
+# as in the core's ``part.rs``.
 _MIN_DF = 2
+_MAX_DF = 1e5
 
 
 def scale_df(layout: Layout, table: Floats) -> float:
-    return float(_MIN_DF + np.exp(table[0, layout.log_df].item()))
+    ratio = (np.exp(min(table[0, layout.log_df].item(), 100)) / _MAX_DF) ** 4
+    return float(_MIN_DF + _MAX_DF * (ratio / (1 + ratio)) ** 0.25)
 
 
 def sigmas(layout: Layout, table: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from stickbreak._base.exceptions import InputError, kept_warnings
-from stickbreak._mixed.maximum.latent.levels import EstimatedLevel, following
+from stickbreak._mixed.maximum.latent.levels import estimated_level, following
 from stickbreak._mixed.maximum.latent.model import LatentEvent, LatentModel
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome
 from stickbreak._mixed.maximum.latent.sites import require_site_columns, without_sites
@@ -47,7 +47,7 @@ def as_latent_model(model: JointModel) -> LatentModel:
             common = {field.name: getattr(model.event, field.name) for field in fields(Event)}
             event = LatentEvent(**common, model=_latent_outcome(model.event.model, None))
             levels = tuple(
-                EstimatedLevel.of(place, outcomes[place], part.level)
+                estimated_level(place, outcomes[place], part.level)
                 for place, part in enumerate(model.outcomes)
                 if part.level is not None
             )

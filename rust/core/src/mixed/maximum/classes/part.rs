@@ -14,6 +14,9 @@ use std::collections::HashMap;
 pub const SHAPE_STEP: f64 = 1e-4;
 /// The subjects' scales have more degrees of freedom than this, as in the sampler.
 const MIN_DF: f64 = 2.0;
+/// They level off here. Far beyond, rounding in the gamma function would pass for a gain, and would
+/// spoil every standard error.
+const MAX_DF: f64 = 1e5;
 
 pub struct Part {
     pub blocks: Vec<Block>,
@@ -123,11 +126,13 @@ impl Part {
             [here, (above - below) / (2.0 * SHAPE_STEP)]
         });
         let scales = first[layout.log_df.clone()].first().map(|log| {
-            let df = MIN_DF + log.exp();
+            let ratio = (log.min(100.0).exp() / MAX_DF).powi(4);
+            let excess = MAX_DF * (ratio / (1.0 + ratio)).powf(0.25);
+            let df = MIN_DF + excess;
             let most = self.blocks.iter().map(|block| block.sources.len()).max().unwrap_or(0);
             let halves = (0..=most).map(|count| 0.5 * (df + count as f64));
             let gammas = halves.map(|half| [lgamma(half), polygamma(half).0]).collect();
-            Scales { df, slope: log.exp(), gammas }
+            Scales { df, slope: excess / (1.0 + ratio), gammas }
         });
         let spreads =
             Vec::from_iter(classes.iter().map(|class| Spread::new(outcome, class, sharing)));
