@@ -36,6 +36,7 @@ nav:
       - "Describing a continuum": guide-continuum.md
       - "An outcome with a floor": guide-floor.md
       - "Who is in a class, and what becomes of them?": guide-predictors.md
+      - "Who responds to the treatment?": guide-treatment.md
       - "Several outcomes and an event": joint.md
       - "Reproducing an lme4 or lcmm analysis": maximum-likelihood.md
       - "What to report in a paper": guide-reporting.md
@@ -43,6 +44,7 @@ nav:
   - "Reference: mixed models":
       - "Classes of trajectories": classes.md
       - "Predictors and distal outcomes": predictors.md
+      - "Sites and sampling weights": designs.md
       - "Formulas": formulas.md
       - "Your data": data.md
       - "Priors": priors.md

@@ -143,8 +143,7 @@ def _finished(
         start = table = arrays["table"]
         if not rounds_left:
             break
-        probabilities = model.probabilities(table, model.covariates, log_densities(problem, table))
-        following, move = next_site_effects(model, table, probabilities, sites)
+        following, move = next_site_effects(model, table, log_densities(problem, table), sites)
         if sites and move < _SETTLED_SITES:
             break
         sites = following

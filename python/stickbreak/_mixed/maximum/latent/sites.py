@@ -9,6 +9,7 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Design
+from stickbreak._design.studies.sampling import SamplingDesign
 from stickbreak._mixed.maximum.latent.model import LatentModel, LatentProblem
 from stickbreak._mixed.maximum.latent.outcome import CoreOutcome, LatentOutcome
 from stickbreak._mixed.maximum.latent.site_effects import SiteEffects
@@ -16,6 +17,8 @@ from stickbreak._mixed.maximum.rows import ModelRows
 
 # Of the classes' means, for the differences of their scores.
 _STEP = 1e-4
+# So many members of a site can agree on wrong classes and a wrong effect.
+_ECHOES = 3
 
 
 def without_sites(design: Design, site: str | None) -> tuple[Design, tuple[str, ...]]:
@@ -48,15 +51,21 @@ def _derivatives(
 
 
 def next_site_effects(
-    model: LatentModel, table: Floats, probabilities: Floats, earlier: tuple[SiteEffects, ...]
+    model: LatentModel, table: Floats, logs: Floats, earlier: tuple[SiteEffects, ...]
 ) -> tuple[tuple[SiteEffects, ...], float]:
-    """By outcome, and how far they have moved in standard errors of one subject's estimate."""
+    """By outcome, and how far they have moved in standard errors of one subject's estimate.
+    ``logs`` has each subject's log density in each class.
+    """
     assert model.sampling is not None
     problem = model.problem(sites=earlier)
     effects = []
     moves = []
-    for place, outcome in enumerate(model.outcomes):
-        by_class = _derivatives(problem, problem.outcomes[place], outcome, table)
+    parts = zip(problem.outcomes, model.outcomes, strict=False)
+    derivatives = [_derivatives(problem, part, outcome, table) for part, outcome in parts]
+    for by_class, each in zip(derivatives, earlier, strict=False):
+        logs = logs + _without_an_echo(model.sampling, each, *by_class)
+    probabilities = model.probabilities(table, model.covariates, logs)
+    for place, by_class in enumerate(derivatives):
         scores, informations = (np.einsum("ih,ih...->i...", probabilities, x) for x in by_class)
         before = earlier[place].of_subjects if earlier else np.zeros_like(scores)
         at_zero = scores + (informations @ before[..., None])[..., 0]
@@ -64,6 +73,21 @@ def next_site_effects(
         steps = effects[-1].of_subjects - before
         moves.append(np.einsum("ia,iab,ib->", steps, informations, steps) / len(steps))
     return tuple(effects), float(np.sqrt(max(moves)))
+
+
+def _without_an_echo(
+    design: SamplingDesign, effects: SiteEffects, scores: Floats, informations: Floats
+) -> Floats:
+    """What a subject's log densities gain without a few other members' share of its offset.
+    Siblings would otherwise each confirm the class that the other had suggested.
+    """
+    shares = _ECHOES / np.maximum(np.bincount(design.units)[design.units] - 1, _ECHOES)
+    offsets = effects.of_subjects
+    steps = -(shares[:, None] * offsets)[:, None]
+    falls = (informations @ steps[..., None])[..., 0]
+    covariances = shares[:, None, None, None] ** 2 * (offsets.T @ offsets / len(offsets))
+    moved = (steps * (scores - falls / 2)).sum(axis=2)
+    return np.asarray(moved + _widening_gains(scores - falls, informations, covariances))
 
 
 def in_sites(
@@ -81,6 +105,11 @@ def in_sites(
     covariances = np.concatenate([effects.covariances, effects.covariance[None]])[sites, None]
     part = part.shifted(means @ outcome.site_directions.T)
     scores, informations = _derivatives(problem, part, outcome, table)
-    widening = np.eye(means.shape[1]) + informations @ covariances
+    return part, _widening_gains(scores, informations, covariances)
+
+
+def _widening_gains(scores: Floats, informations: Floats, covariances: Floats) -> Floats:
+    """In log density, if the site's effects vary by these ``covariances`` around the offset."""
+    widening = np.eye(scores.shape[-1]) + informations @ covariances
     gains = scores[..., None, :] @ covariances @ np.linalg.solve(widening, scores[..., None])
-    return part, (gains[..., 0, 0] - np.linalg.slogdet(widening).logabsdet) / 2
+    return np.asarray((gains[..., 0, 0] - np.linalg.slogdet(widening).logabsdet) / 2)
