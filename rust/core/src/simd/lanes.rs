@@ -116,11 +116,14 @@ impl Lanes {
     }
 
     /// `self · factor + term`, rounded once. Outside `vectorised!` it is eight calls, and slow.
+    /// A build for a processor that cannot fuse rounds twice.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Into<Self>, term: impl Into<Self>) -> Self {
-        let a = self.values();
-        let b = factor.into().values();
-        let c = term.into().values();
+        let (factor, term): (Self, Self) = (factor.into(), term.into());
+        if cfg!(unfused) {
+            return self * factor + term;
+        }
+        let [a, b, c] = [self.values(), factor.values(), term.values()];
         macro_rules! each {
             ($($lane:literal)*) => { [$(a[$lane].mul_add(b[$lane], c[$lane])),*] };
         }
