@@ -13,6 +13,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import adjusted_rand
 
 import stickbreak as sb
+from stickbreak._report.convergence import slow_mixing_sentence
 
 # The rule's constants were chosen on seeds below this.
 FIRST_SEED = 100
@@ -43,7 +44,7 @@ def scored(population, seed, **options):
     truth = population.truth[classes.labels.index].to_numpy()
     found = {"verdict": classes.verdict, "k": classes.k, "right": len(set(truth))}
     found["converged"] = not caught
-    found["mixed"] = "Run longer" not in " ".join(str(fit).split())
+    found["mixed"] = slow_mixing_sentence(fit._posterior) is None
     found["unusual"] = np.mean(labels < 0)
     found["slips"] = fit.slips.index.tolist()
     if found["right"] > 1:

@@ -239,7 +239,11 @@ def linear_mixed_neighbours(
 ) -> tuple[Floats, list[tuple[dict[str, Floats], tuple[float, float, bool]]]]: ...
 def expected_effects(rows: Rows, root: Floats, spline_variance: float) -> Floats: ...
 def search_latent_classes(
-    round: Round, starts: list[int], threads: int, progress: Callable[[float], None] | None
+    round: Round,
+    starts: list[int],
+    tolerance: float,
+    threads: int,
+    progress: Callable[[float], None] | None,
 ) -> dict[str, Any]: ...
 def finish_latent_classes(
     problem: LatentProblem, table: Floats | None

@@ -10,6 +10,8 @@ from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import flag, probability, whole_number
 from stickbreak._base.exceptions import PendingWarning
 from stickbreak._base.printing import Block
+from stickbreak._classes.census import Census, census_blocks
+from stickbreak._classes.classification import Classification
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.distal_outcome import OutcomeRequest, fit_outcome
 from stickbreak._classes.external.log_odds import predictors_in_fit, predictors_in_two_steps
@@ -19,6 +21,7 @@ from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.source import ClassSource
 from stickbreak._classes.variation.components import Components
 from stickbreak._classes.variation.modes import Modes
+from stickbreak._design.frames.source import is_dask_frame
 from stickbreak._files import saved
 from stickbreak._result import Result
 
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 _MAX_CLASSES_IN_PANEL = 4
 
 
-@saved("bayes.classes", "source")
+@saved("bayes.classes", "source census")
 @dataclass(frozen=True, repr=False, eq=False)
 class Classes(AttributeHints, Result):
     """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
@@ -55,6 +58,8 @@ class Classes(AttributeHints, Result):
     """
 
     _source: ClassSource
+    # Of all subjects, if only a sample was fitted.
+    _census: Census | None = None
 
     @property
     def verdict(self) -> str:
@@ -81,16 +86,17 @@ class Classes(AttributeHints, Result):
     @property
     def labels(self) -> "pd.Series[int]":
         """Each subject's likeliest class, by id. An unusual subject, which is in none, has −1."""
-        classification = self._source.classification
+        classification = self._everyone
         return pd.Series(classification.labels, classification.ids, name="class", copy=True)
 
     @property
     def probabilities(self) -> pd.DataFrame:
         """Each subject's posterior probability of each class, given that it is in one."""
-        classification = self._source.classification
-        return pd.DataFrame(
-            classification.probabilities, classification.ids, classification.numbers, copy=True
-        )
+        return self._everyone.by_subject()
+
+    @property
+    def _everyone(self) -> Classification:
+        return (self._census or self._source).classification
 
     @property
     def entropy(self) -> float:
@@ -141,7 +147,7 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().summary()["share"].round(1).tolist()
         [0.7, 0.3]
         """
-        return self._source.summary(probability(prob))
+        return self._source.summary(probability(prob)).assign(size=self._everyone.sizes)
 
     def curves(
         self,
@@ -343,7 +349,8 @@ class Classes(AttributeHints, Result):
             Laid out as the fitted data. Each id counts as a new subject, and is judged by its own
             rows alone. One that is probably in none of the classes draws a warning. Any of several
             outcomes may be absent. The covariates of ``membership=`` count and, under ``event=``,
-            so does having had no event before the last visit.
+            so does having had no event before the last visit. A Dask frame is classified on its
+            workers.
 
         Returns
         -------
@@ -360,6 +367,8 @@ class Classes(AttributeHints, Result):
         patient
         1        1.0  0.0
         """
+        if is_dask_frame(new):
+            return Census.of(self._source, new).classification.by_subject()
         return self._source.classify(new)
 
     def predictors(
@@ -581,4 +590,5 @@ class Classes(AttributeHints, Result):
         return self._source.warnings()
 
     def _blocks(self) -> list[Block]:
-        return self._source.blocks()
+        finding, *others = self._source.blocks()
+        return [finding, *census_blocks(self._census, self._source), *others]

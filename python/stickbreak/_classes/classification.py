@@ -59,6 +59,9 @@ class Classification:
         total = (probabilities * np.log(np.where(probabilities > 0, probabilities, 1))).sum()
         return float(1 + total / len(probabilities) / np.log(self.k))
 
+    def by_subject(self) -> pd.DataFrame:
+        return pd.DataFrame(self.probabilities, self.ids, self.numbers, copy=True)
+
     def table(self) -> pd.DataFrame:
         """The mean probability of each class among the subjects assigned to each."""
         means = pd.DataFrame(self.probabilities, columns=self.numbers).groupby(self.labels).mean()

@@ -1,7 +1,7 @@
 """What ``Classes`` needs of a fit, whether it was sampled or maximised."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -124,6 +124,10 @@ class ClassSource(ABC):
 
     @abstractmethod
     def classify(self, new: Any) -> pd.DataFrame: ...
+
+    def classifier(self) -> Callable[[Any], pd.DataFrame]:
+        """For very many subjects. Their rows may add up to less than 1, if they fit no class."""
+        return self.classify
 
     @abstractmethod
     def membership(self, reference: int) -> LogOdds:

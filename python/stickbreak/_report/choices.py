@@ -52,6 +52,11 @@ def choice_blocks(posterior: Posterior) -> list[Block]:
 
 def _sentences(call: Call, choices: Choices, is_maximum: bool) -> list[str]:
     sentences = [_SOLUTION if call.prints_maximum else _MIXTURE]
+    if choices.sampled_from is not None:
+        sentences.append(
+            f"The model was fitted to a random sample of the Dask frame's {choices.sampled_from:,} "
+            "subjects. To fit them all, pass a frame in memory."
+        )
     if call.labels is not None:
         sentences.append(call.labels.note)
     if call.wide is not None and choices.empty_cells is not None:

@@ -79,7 +79,11 @@ def _data_and_model(posterior: Posterior) -> str:
         if is_first and model.group is not None:
             data += f" on {counted(model.n_subjects, 'subject')}"
         clauses.append(f"{data} with a Bayesian {model.family.title}, {model.design.formula}")
-    return f"We analysed {', and '.join(clauses)}, in {software()}."
+    text = f"We analysed {', and '.join(clauses)}, in {software()}."
+    choices = None if posterior.call is None else posterior.call.choices
+    if choices is None or choices.sampled_from is None:
+        return text
+    return f"{text} These subjects were a random sample of {choices.sampled_from:,}."
 
 
 def _scales(posterior: Posterior) -> list[str]:

@@ -8,6 +8,7 @@ from stickbreak._base.html_page import Picture, html_page
 from stickbreak._base.identifiers import without_ids
 from stickbreak._base.lasting_warnings import warning_lines
 from stickbreak._base.printing import Block, in_words
+from stickbreak._classes.census import Census, census_blocks
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.solutions.solver import FitClasses, Solver
 from stickbreak._classes.variation.modes import Modes
@@ -36,6 +37,7 @@ def report_page(
     k: int | str | None,
     analyses: list[Analysis],
     lasting_warnings: Sequence[str],
+    census: Census | None,
 ) -> str:
     """``modes`` is None unless the fit describes its subjects beyond the verdict."""
     clustering = solver.clustering
@@ -53,6 +55,7 @@ def report_page(
     }
     if chapters is not None:
         findings = chapters.sections(warnings)
+        findings["Finding"][1:1] = census_blocks(census, chapters.own)
     sections: dict[str, Section] = {
         **findings,
         "Covariates and distal outcomes": analysis_section(analyses, warnings),

@@ -1,6 +1,7 @@
 """The layout of ``print(fit)`` for ``bayes`` and ``trajectories``, and the call that repeats it."""
 
 from stickbreak._base.printing import Block, Code
+from stickbreak._classes.census import Census, census_blocks
 from stickbreak._classes.solutions.solver import Solver
 from stickbreak._classes.text import class_lines
 from stickbreak._classes.variation.modes import Modes
@@ -16,11 +17,14 @@ from stickbreak._report.priors import prior_listing
 from stickbreak._report.solutions_text import recommendation_blocks
 
 
-def bayes_blocks(solver: Solver, modes: Modes | None) -> list[Block]:
+def bayes_blocks(solver: Solver, modes: Modes | None, census: Census | None) -> list[Block]:
     """``modes`` is None unless the fit describes its subjects beyond the verdict."""
     posterior = solver.posterior
     body = _chosen_model(solver) if was_chosen(posterior) else _written_model(posterior)
-    return [*_opening(solver, modes), *body]
+    opening = _opening(solver, modes)
+    if census is not None:
+        opening[1:1] = census_blocks(census, solver.classes())
+    return [*opening, *body]
 
 
 def _opening(solver: Solver, modes: Modes | None) -> list[Block]:

@@ -18,6 +18,7 @@ from stickbreak._process.laws import Finite
 from stickbreak._trajectories.arguments import Overrides
 from stickbreak._trajectories.association import choose_association
 from stickbreak._trajectories.choosing import choose_model, request_for
+from stickbreak._trajectories.large import sample_of
 from stickbreak._trajectories.reading import read_study
 from stickbreak._trajectories.settling import MIN_FIRST_DRAWS, RunPlan, run_until_settled
 
@@ -65,8 +66,9 @@ def trajectories(
 
     Parameters
     ----------
-    data : pandas, Polars or Arrow frame, or dict of columns
-        Long, with a row for each visit, or wide, with a row for each subject.
+    data : pandas, Polars, Arrow or Dask frame, or dict of columns
+        Long, with a row for each visit, or wide, with a row for each subject. Of a Dask frame, a
+        random 10,000 subjects are fitted, and all are then classified on the workers.
     y : str or list of str
         The outcome's column. For wide data, a list with the outcome's column for each visit. If
         ``time`` is one column, a list names several outcomes, and ``family``, ``limits`` and
@@ -178,8 +180,9 @@ def trajectories(
         association=association,
         random_effects=flag("random_effects", random_effects),
     )
+    sample = sample_of(data, id)
     study = read_study(
-        data,
+        sample.data,
         y,
         time,
         id,
@@ -191,6 +194,7 @@ def trajectories(
         sampling_weights=sampling_weights,
         overrides=overrides,
     )
+    study = replace(study, preamble=sample.code + study.preamble)
 
     def request_of(choices: Choices) -> ModelRequest:
         return replace(
@@ -209,7 +213,12 @@ def trajectories(
 
     def run(choices: Choices) -> BayesFit:
         choices = choose_association(study, choices, overrides, request_of)
-        return run_until_settled(study, request_of(choices), replace(choices, k=k), plan)
+        return run_until_settled(
+            study,
+            request_of(choices),
+            replace(choices, k=k, sampled_from=sample.sampled_from),
+            plan,
+        )
 
     choices = choose_model(study, overrides, skews={})
     fit = run(choices)
@@ -220,6 +229,8 @@ def trajectories(
         if _transforms(revised) != _transforms(choices):
             with kept_warnings():
                 fit = run(revised)
+    if sample.sampled_from is not None:
+        fit = fit._with_census(data)
     return fit._warned()
 
 

@@ -1,5 +1,6 @@
 """A run that goes on until what the fit prints has converged."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,11 +15,15 @@ from stickbreak._posterior.sampling import Settings
 from stickbreak._report.convergence import convergence_of
 from stickbreak._trajectories.reading import Study
 
-_WARMUP_SWEEPS = 450
+_WARMUP_SWEEPS = 200
+# Beside draws that the user has set, which no check will lengthen.
+_LONG_WARMUP_SWEEPS = 450
+# A run that is lengthened as needed starts with so many times fewer sweeps than one that is not.
+_SHORTENING = 4
 # A chain's first run has at least so many draws.
 MIN_FIRST_DRAWS = 200
 # It also has at least so many sweeps.
-_MIN_FIRST_SWEEPS = 500
+_MIN_FIRST_SWEEPS = 400
 # A chain that has not converged grows by this share at a time.
 _GROWTH = 0.6
 # It stops at so many times its first length.
@@ -41,7 +46,8 @@ class RunPlan:
     def first_run(self, sweeps_per_draw: int) -> Settings:
         settings = self.settings
         if not self.is_warmup_set:
-            settings = replace(settings, warmup=_WARMUP_SWEEPS // sweeps_per_draw)
+            warmup = _LONG_WARMUP_SWEEPS if self.are_draws_set else _WARMUP_SWEEPS
+            settings = replace(settings, warmup=warmup // sweeps_per_draw)
         if not self.are_draws_set:
             draws = max(MIN_FIRST_DRAWS, _MIN_FIRST_SWEEPS // sweeps_per_draw)
             settings = replace(settings, draws=draws)
@@ -55,11 +61,16 @@ def run_until_settled(
     asked = plan.settings
     search = solution_search(asked.seed, asked.threads, plan.executor, plan.progress)
     prepared, maxima = with_start(prepare(request, study.data, asked), request.start, search)
+    usual_sweeps = prepared.sweeps
+    if not (plan.are_draws_set or plan.is_warmup_set) and usual_sweeps > 1:
+        request = replace(request, sweeps=math.ceil(usual_sweeps / _SHORTENING))
+        prepared = replace(prepared, asked_sweeps=request.sweeps)
     settings = plan.first_run(prepared.sweeps)
     max_draws = settings.draws
     if not plan.are_draws_set:
         has_few_rows = prepared.model.outcomes[0].observations.n_used <= _FEW_ROWS
         max_draws *= _MAX_FACTOR_WITH_FEW_ROWS if has_few_rows else _MAX_FACTOR
+        max_draws = max_draws * usual_sweeps // prepared.sweeps
         choices = replace(choices, max_draws=max_draws)
     call = replace(
         request.call(settings, study.data),

@@ -192,6 +192,7 @@ pub fn search_latent_classes<'py>(
     py: Python<'py>,
     round: RoundArg,
     starts: Vec<u64>,
+    tolerance: f64,
     threads: usize,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Fields<'py>> {
@@ -204,7 +205,7 @@ pub fn search_latent_classes<'py>(
     let given = Vec::from_iter(round.given.iter().map(|table| owned(table.as_array())));
     let seed = round.seed;
     let (ends, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {
-        model.search(&earlier, &given, seed, &starts, workers)
+        model.search(&earlier, &given, seed, &starts, tolerance, workers)
     });
     Ok(export!(py, stopped_by.map_or(ends, Err)?, Search: tables logs have_converged))
 }

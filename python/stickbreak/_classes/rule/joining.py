@@ -18,6 +18,8 @@ from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 
 _MAX_DRAWS = 200
+# Nearer draws have much the same clusters, so of a short run down to half as many are joined.
+_DRAWS_APART = 8
 # Fewer draws are joined where they would have more clusters than this in all.
 _MAX_CLUSTERS = 5000
 _MIN_DRAWS = 40
@@ -175,4 +177,5 @@ def _affordable_draws(posterior: Posterior) -> int:
     # Each cluster has a few matrices over the columns of all outcomes.
     width = sum(part.samples.first.atoms.shape[1] for part in posterior.parts)
     cost = posterior.samples.clusters.n_clusters.mean() * max(width / _core.MAX_EFFECTS, 1) ** 2
-    return min(max(int(_MAX_CLUSTERS / cost), _MIN_DRAWS), _MAX_DRAWS)
+    worthwhile = np.clip(len(posterior.first.samples) // _DRAWS_APART, _MAX_DRAWS // 2, _MAX_DRAWS)
+    return min(max(int(_MAX_CLUSTERS / cost), _MIN_DRAWS), int(worthwhile))

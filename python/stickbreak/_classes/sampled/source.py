@@ -1,7 +1,8 @@
 """The classes of a posterior, as ``Classes`` asks for them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -34,6 +35,11 @@ from stickbreak._mixed.posterior import selection
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict import newcomers
 from stickbreak._posterior import Draws
+
+# Of a Dask frame, the subjects are classified in some draws, or after a large fit in a few.
+_SOME_DRAWS = 100
+_FEW_DRAWS = 12
+_MANY_SUBJECTS = 5000
 
 
 @saved("bayes.sampled_classes", "partition")
@@ -95,6 +101,14 @@ class SampledClasses(ClassSource):
             )
         given_a_class = self.partition.given_a_class(probabilities)
         return pd.DataFrame(given_a_class, table.index, self.classification.numbers)
+
+    def classifier(self) -> Callable[[Any], pd.DataFrame]:
+        advice.refuse_bands(self.partition, "take no new ones")
+        posterior = self.posterior
+        # Each draw of a fit to so many subjects says nearly the same.
+        is_large = posterior.model.n_subjects >= _MANY_SUBJECTS
+        draws, owners = self.partition.whole_draws(_FEW_DRAWS if is_large else _SOME_DRAWS)
+        return partial(newcomers.classify_in_draws, posterior, draws, owners, self.k)
 
     def membership(self, reference: int) -> LogOdds:
         return drawn_log_odds(self.partition, reference)

@@ -178,8 +178,8 @@ def _eager_frame(data: Any, argument: str) -> Any:
     frame = None if is_dask_frame(data) else narwhals.from_native(data, pass_through=True)
     if is_dask_frame(data) or isinstance(frame, narwhals.LazyFrame):
         raise InputError(
-            f"{argument} is a lazy frame. Collect it first; only the data of glm() and "
-            "bayes() may be a Dask frame."
+            f"{argument} is a lazy frame. Collect it first; only the data of glm(), "
+            "bayes() and trajectories() may be a Dask frame."
         )
     if not isinstance(frame, narwhals.DataFrame):
         raise InputError(

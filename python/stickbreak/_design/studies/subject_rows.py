@@ -12,8 +12,9 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.identifiers import identifying, with_ids
 from stickbreak._base.types import Integers, Mask
 from stickbreak._design.frames.accepted import unwrapped
+from stickbreak._design.frames.dask_subjects import DaskSubjects
 from stickbreak._design.frames.points import RowIds
-from stickbreak._design.frames.source import Source, complete_rows
+from stickbreak._design.frames.source import Source, complete_rows, is_dask_frame
 from stickbreak._design.matrix.groups import Subjects
 
 
@@ -56,6 +57,8 @@ class SubjectRows:
     def read(cls, subjects: Subjects | RowIds, data: Any, argument: str = "data") -> "SubjectRows":
         """The ids are columns, or the index."""
         keys = list(subjects.levels) if isinstance(subjects, Subjects) else []
+        if len(keys) == 1 and is_dask_frame(data):
+            data = DaskSubjects.of(data, keys[0]).rows_of(subjects.ids)
         source = Source(_with_ids_as_columns(data, keys), argument)
         ids = source.read(keys)
         if isinstance(subjects, Subjects):

@@ -49,7 +49,7 @@ class FindingMethods(FitBase):
         source = self._solver.classes(k)
         if k is not None:
             warn_all(solution_warnings(source, self._clustering))
-        return Classes(source)
+        return Classes(source, self._census if k in (None, self._solver.set_k) else None)
 
     def solutions(
         self,

@@ -43,7 +43,7 @@ from stickbreak._report.types import Analysis
 from stickbreak._result import Result
 
 
-@saved("bayes.fit", "posterior")
+@saved("bayes.fit", "posterior census")
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesFit(
     FindingMethods,
@@ -456,7 +456,12 @@ class BayesFit(
             raise InputError("include must list results of predictors() and outcome().")
         with replacing(checked_path(path), "report", is_html_page) as file:
             page = report_page(
-                self._solver, self._described_modes, k, analyses, self._lasting_warnings
+                self._solver,
+                self._described_modes,
+                k,
+                analyses,
+                self._lasting_warnings,
+                self._census,
             )
             file.write(page.encode(errors="replace"))
 
@@ -511,7 +516,7 @@ class BayesFit(
         return warnings
 
     def _blocks(self) -> list[Block]:
-        return bayes_blocks(self._solver, self._described_modes)
+        return bayes_blocks(self._solver, self._described_modes, self._census)
 
 
 def fit_of(

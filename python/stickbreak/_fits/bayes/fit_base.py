@@ -1,8 +1,10 @@
 """What each group of a fit's methods works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
+from stickbreak._classes.census import Census
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.solutions.solver import Solver
 from stickbreak._classes.variation.modes import Modes
@@ -14,6 +16,8 @@ from stickbreak._report.convergence import was_chosen
 @dataclass(frozen=True, repr=False, eq=False)
 class FitBase:
     _posterior: Posterior
+    # In its own classes, all subjects of a frame from which a sample was fitted.
+    _census: Census | None = None
 
     @cached_property
     def _clustering(self) -> Clustering:
@@ -26,6 +30,12 @@ class FitBase:
     @cached_property
     def _variation(self) -> Variation:
         return Variation(self._posterior, self._solver)
+
+    def _with_census(self, frame: Any) -> Self:
+        fit = replace(self, _census=Census.of(self._solver.classes(), frame))
+        # What has been worked out from the same posterior still holds.
+        vars(fit).update(_clustering=self._clustering, _solver=self._solver)
+        return fit
 
     @property
     def _described_modes(self) -> Modes | None:

@@ -47,6 +47,7 @@ def bayes(
     draws: int = 1000,
     warmup: int = 1000,
     thin: int = 1,
+    sweeps: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     executor: Any = None,
@@ -141,6 +142,8 @@ def bayes(
         Each chain discards ``warmup`` iterations, then keeps every ``thin``-th until it has
         ``draws``. With 64,000 Gaussian subjects or more, short runs on samples of them take the
         place of four fifths of the warm-up.
+    sweeps : int, optional
+        Of the sampler in an iteration. By default small data and slow models get several.
     seed : int, optional
         Gives the same draws on any number of threads. ``fit.seed`` has the one used.
     threads : int, optional
@@ -196,6 +199,7 @@ def bayes(
         sampling_weights=sampling_weights,
         prior_only=flag("prior_only", prior_only),
         start=start,
+        sweeps=sweeps,
     )
     asked = Settings.checked(
         chains=chains, warmup=warmup, draws=draws, thin=thin, threads=threads, seed=seed

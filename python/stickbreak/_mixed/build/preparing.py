@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from stickbreak._base.checks import choice, listed, quoted
+from stickbreak._base.checks import choice, listed, quoted, whole_number
 from stickbreak._base.exceptions import (
     InputError,
     Interrupted,
@@ -54,11 +54,12 @@ _MEMBERSHIP_PRIOR = Whitened(2.5)
 class Prepared:
     model: JointModel
     data: JointData
+    asked_sweeps: int | None = None
 
     @property
     def sweeps(self) -> int:
         """In an iteration."""
-        return sweeps_per_iteration(self.model.parts)
+        return self.asked_sweeps or sweeps_per_iteration(self.model.parts)
 
     def run(self, asked: Settings) -> Run:
         """The ``asked`` settings count iterations."""
@@ -73,13 +74,14 @@ class Prepared:
 
 
 def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
+    sweeps = None if request.sweeps is None else whole_number("sweeps", request.sweeps, 1, 1000)
     try:
         if not request.is_lone_outcome:
-            return _prepare_joint(request, data, asked)
+            return replace(_prepare_joint(request, data, asked), asked_sweeps=sweeps)
         model, rows = OutcomeRows.read(request, data).build(asked)
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
-    return Prepared(JointModel((model,)), JointData([(rows, model.specification)]))
+    return Prepared(JointModel((model,)), JointData([(rows, model.specification)]), sweeps)
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,7 @@ class ModelRequest:
     sampling_weights: str | None = None
     prior_only: bool = False
     start: str = "dispersed"
+    sweeps: Any = None
 
     def call(self, asked: Settings, data: Any) -> Call:
         defaults = {field.name: field.default for field in fields(self) if field.name != "formula"}

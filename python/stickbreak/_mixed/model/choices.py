@@ -81,7 +81,7 @@ class OutcomeChoices:
     association_z: float | None = None
 
 
-@saved("choices.choices", "outcomes empty_cells max_draws sentences k")
+@saved("choices.choices", "outcomes empty_cells max_draws sentences k sampled_from")
 @dataclass(frozen=True)
 class Choices:
     """``empty_cells`` counts those of a wide table, and ``max_draws`` is None if the user has set
@@ -94,6 +94,8 @@ class Choices:
     sentences: tuple[str, ...] = ()
     # The number of classes, if the user has set it.
     k: int | None = None
+    # The number of all subjects, if only a sample of them was fitted.
+    sampled_from: int | None = None
 
     @property
     def is_group_based(self) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, warn
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import Observations, Subjects
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -147,6 +147,17 @@ def classify(posterior: Posterior, clusters: Clusters, new: Any) -> pd.DataFrame
     warn_if_unlike(history.subjects.ids, table[:, -1], len(draws))
     columns = pd.Index([*range(clusters.k), "none"], name="cluster")
     return pd.DataFrame(np.minimum(table[:, :-1], 1), history.subjects.ids, columns)
+
+
+def classify_in_draws(
+    posterior: Posterior, draws: Integers, owners: Labels, k: int, new: Any
+) -> pd.DataFrame:
+    """By the first k ``owners`` of these draws' clusters, and on one thread."""
+    subjects = posterior.first.group("classify").subjects
+    history = VisitHistory.of(posterior, subjects, as_fitted(posterior, new), "new")
+    visits = history.visits(draws, posterior.settings.seed)
+    table = _core.classify(visits, owners, int(owners.max()) + 1, 1)
+    return pd.DataFrame(np.minimum(table[:, :k], 1), history.subjects.ids)
 
 
 def warn_if_unlike(ids: "pd.Index[Any]", effective_draws: Floats, n_draws: int) -> None:

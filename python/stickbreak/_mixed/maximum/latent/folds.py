@@ -1,6 +1,6 @@
 """How well a maximum predicts subjects that it has not seen, and how stable its classes are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ MAX_SUBJECTS = 5000
 # One of each kind. The maximum of all subjects is a start too, but has seen the fold.
 _NEW_STARTS = 3
 _NEW_STARTS_UNDER_QUADRATURE = 1
+# A fold only predicts, so its maximum need not be sharp.
+_TOLERANCE = 1e-3
 # A gain in held-out log density is clear from so many standard errors.
 CLEAR_GAIN = 2.0
 
@@ -70,7 +72,7 @@ def validate(model: LatentModel, optima: list[Optimum], search: Search) -> Valid
                 given=[table],
             )
             starts = range(fold * n_starts, (fold + 1) * n_starts)
-            ends = one_round(this, starts, search, lambda _: None)
+            ends = one_round(this, starts, replace(search, tolerance=_TOLERANCE), lambda _: None)
             without_fold = joint_logs(problem, ends.tables[ends.best()[0]])
             logs[folds == fold] = logsumexp(without_fold[folds == fold], axis=1)
             indices.append(adjusted_rand(labels, without_fold.argmax(axis=1)))

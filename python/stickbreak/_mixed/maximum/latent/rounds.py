@@ -54,6 +54,8 @@ class Search:
     executor: Any = None
     progress: bool | str = False
     is_brief: bool = False
+    # In squared standard errors: a climb stops once a step promises less.
+    tolerance: float = 1e-5
 
     def effort(self, model: LatentModel, k: int) -> Effort:
         effort = partial(Effort, resolution=model.resolution)
@@ -106,17 +108,23 @@ class Ends(NamedTuple):
 def one_round(this: Round, starts: range, search: Search, report: Report) -> Ends:
     """From the given tables, and then from the starts with these numbers."""
     if search.executor is None:
-        return Ends(**_core.search_latent_classes(this, list(starts), search.threads, report))
+        return Ends(
+            **_core.search_latent_classes(
+                this, list(starts), search.tolerance, search.threads, report
+            )
+        )
     firsts = range(0, len(starts), _STARTS_PER_JOB)
     return Ends.joined(
-        run_jobs(search.executor, partial(_job, this, starts), firsts or [0], report)
+        run_jobs(
+            search.executor, partial(_job, this, starts, search.tolerance), firsts or [0], report
+        )
     )
 
 
-def _job(this: Round, starts: range, first: int) -> Ends:
+def _job(this: Round, starts: range, tolerance: float, first: int) -> Ends:
     own = this if first == 0 else replace(this, given=[])
     numbers = list(starts[first : first + _STARTS_PER_JOB])
-    return Ends(**_core.search_latent_classes(own, numbers, 1, None))
+    return Ends(**_core.search_latent_classes(own, numbers, tolerance, 1, None))
 
 
 def all_rounds(model: LatentModel, this: Round, search: Search, report: Report) -> Ends:

@@ -1,5 +1,6 @@
 //! The parametric bootstrap of the likelihood ratio of k latent classes against k − 1.
 
+use super::search::OF_START;
 use super::{Earlier, Effort, LatentClasses, Maximum, best_start};
 use crate::Result;
 use crate::error::require;
@@ -28,7 +29,7 @@ impl LatentClasses {
         let mut ends = Vec::new();
         for round in 0..effort.max_rounds {
             let starts = round * effort.starts_per_round..(round + 1) * effort.starts_per_round;
-            ends.extend(self.with_round(&earlier, seed, |round| {
+            ends.extend(self.with_round(&earlier, seed, OF_START, |round| {
                 starts.map(|start| round.end_of(start, go_on)).collect::<Result<Vec<_>>>()
             })?);
             let logs = Vec::from_iter(ends.iter().map(|end| end.log));

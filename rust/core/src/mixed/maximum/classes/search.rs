@@ -13,7 +13,7 @@ use crate::workers::{GoOn, Workers};
 use crate::{Error, Result};
 use ndarray::{Array1, Array2, Array3, Axis};
 
-const OF_START: Goal = Goal { tolerance: 1e-5, max_steps: 400 };
+pub(super) const OF_START: Goal = Goal { tolerance: 1e-5, max_steps: 400 };
 const OF_MAXIMUM: Goal = Goal { tolerance: 1e-10, max_steps: 200 };
 /// Random nodes shift the maximum a little each time that they are placed, so it is no sharper.
 const RANDOM_NODES_TOLERANCE: f64 = 0.01;
@@ -96,6 +96,7 @@ pub(super) struct Round<'a> {
     fine: &'a Quadrature,
     earlier: &'a Earlier,
     seed: u64,
+    goal: Goal,
 }
 
 impl Round<'_> {
@@ -139,7 +140,7 @@ impl Round<'_> {
 
     fn climb(&self, mut ascent: Ascent, mut likelihood: Likelihood, go_on: GoOn) -> Result<End> {
         let model = self.starts.model;
-        ascent.climb(&mut likelihood, model.within_reach(OF_START), go_on)?;
+        ascent.climb(&mut likelihood, model.within_reach(self.goal), go_on)?;
         let Ascent { table, mut value, has_converged, .. } = ascent;
         let k = table.nrows();
         let has_converged = has_converged && !likelihood.has_saturated_class(k);
@@ -154,13 +155,18 @@ impl LatentClasses {
     fn within_reach(&self, goal: Goal) -> Goal {
         let mut parts = self.parts.iter().zip(&self.problem.outcomes);
         let is_random = parts.any(|(part, outcome)| Nodes::are_random(part.n_integrated(outcome)));
-        if is_random { Goal { tolerance: RANDOM_NODES_TOLERANCE, ..goal } } else { goal }
+        if is_random {
+            Goal { tolerance: goal.tolerance.max(RANDOM_NODES_TOLERANCE), ..goal }
+        } else {
+            goal
+        }
     }
 
     pub(super) fn with_round<T>(
         &self,
         earlier: &Earlier,
         seed: u64,
+        goal: Goal,
         task: impl FnOnce(&Round) -> Result<T>,
     ) -> Result<T> {
         let Earlier { one, fewer, best } = earlier;
@@ -179,16 +185,18 @@ impl LatentClasses {
             *entry = entry.abs() + if is_mean { 0.0 } else { MIN_UNIT_INFORMATION };
         }
         let starts = Starts { model: self, quadrature: &coarse, unit_information };
-        task(&Round { starts, fine: &fine, earlier, seed })
+        task(&Round { starts, fine: &fine, earlier, seed, goal })
     }
 
-    /// Maximises from each `given` table, and then from the `starts` with these numbers.
+    /// Maximises from each `given` table, and then from the `starts` with these numbers. A climb
+    /// stops once a step promises less than the `tolerance`, in squared standard errors.
     pub fn search(
         &self,
         earlier: &Earlier,
         given: &[Array2<f64>],
         seed: u64,
         starts: &[u64],
+        tolerance: f64,
         workers: &mut Workers,
     ) -> Result<Search> {
         given.iter().try_for_each(|table| self.check_table(table))?;
@@ -197,7 +205,7 @@ impl LatentClasses {
             _ => earlier.fewer.nrows() + 1,
         };
         require(given.iter().all(|table| table.nrows() == k), "a table has other classes")?;
-        let ends = self.with_round(earlier, seed, |round| {
+        let ends = self.with_round(earlier, seed, Goal { tolerance, ..OF_START }, |round| {
             workers.map(given.len() + starts.len(), &|place, stop| match given.get(place) {
                 Some(table) => round.end_from(table, &|| stop.check()),
                 None => round.end_of(starts[place - given.len()], &|| stop.check()),
