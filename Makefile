@@ -48,11 +48,12 @@ bench: $(VENV)/built $(VENV)/bench
 
 studies: $(VENV)/built $(VENV)/bench
 	$(MEASURE) benches/main_job.py --jags
-	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales trajectories error_rates two_step joint \
+	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales error_rates two_step joint \
 		real_designs meta_rates small_samples mistakes; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 	$(MEASURE) benches/solutions.py $(COHORTS)
 	$(if $(COHORTS),$(MEASURE) benches/cohorts.py $(COHORTS))
+	$(MEASURE) benches/trajectories.py $(if $(COHORTS),--cohorts $(COHORTS))
 
 fuzz: $(VENV)/built $(VENV)/fuzz
 	for parser in formula hypothesis file; do $(BIN)/python fuzz/run.py $$parser 180 || exit 1; done
@@ -70,7 +71,7 @@ tools:
 
 $(BIN)/maturin: | tools
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet 'maturin>=1.9,<2'
+	$(BIN)/pip install --quiet 'maturin>=1.9.4,<2'
 
 # Prints the packages that the project requires, or those of the extra of that name.
 REQUIRED := $(BIN)/python -c 'import sys, tomllib; \

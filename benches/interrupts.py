@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from main_job import FORMULA
@@ -23,7 +24,12 @@ cells = pd.DataFrame(rng.integers(2, size=(5000, 8))).add_prefix("f")
 def calls() -> dict:
     fit = sb.bayes(FORMULA, cohort, warmup=50, draws=1000, seed=1)
     density, trials = sb.mixture(points[:2000, :3], seed=1), sb.meta(simulate(200))
+    children = sb.simulate.growth_cohort(3000, seed=1)[0]
+    chosen = sb.trajectories(children, "bmi", "age", "child", seed=1, warmup=50, draws=200)
     return {
+        "trajectories": lambda: sb.trajectories(cohort, "bmi", "age", "child"),
+        "solutions": chosen.solutions,
+        "classify by Dask": lambda: chosen.classes().classify(dd.from_pandas(cohort, 8)),
         "bayes": lambda: sb.bayes(FORMULA, cohort, **LONG),
         "bayes, binomial": lambda: sb.bayes(
             "I(bmi > 16) ~ dpm(1 | child)", cohort, family="binomial", **LONG

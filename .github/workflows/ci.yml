@@ -29,8 +29,6 @@ jobs:
     defaults:
       run:
         shell: bash
-    env:
-      PYTHONUTF8: "1"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -41,7 +39,7 @@ jobs:
           args: --release --locked --out dist ${{ matrix.os == 'ubuntu-latest' && '--sdist' || '' }}
           manylinux: "2_28"
       - run: python -m pip install dist/*.whl
-      - run: python -I .ci/installed.py
+      - run: python -I -X utf8 .ci/installed.py
       - uses: actions/upload-artifact@v4
         with:
           name: dist-${{ matrix.os }}

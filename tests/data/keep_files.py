@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import stickbreak as sb
+from stickbreak._classes.census import Census
 from stickbreak._files import _MIGRATIONS, archive
 
 SLEEP = sb.datasets.load("sleepstudy").query("day < 5")
@@ -173,6 +174,16 @@ def imputed():
     return fit.classes().outcome("first ~ age", frames)
 
 
+def census():
+    import dask.dataframe as dd
+
+    classes = wide().classes(k=2)
+    table = SLEEP.pivot(index="subject", columns="day", values="reaction").add_prefix("day")
+    return sb.Classes(
+        classes._source, Census.of(classes._source, dd.from_pandas(table.reset_index(), 2))
+    )
+
+
 SINGLE_ANSWERS = {
     sb.LatentClassFits: ("criteria", lambda fits: fits.table["bic"].tolist()),
     sb.Variation: ("shares", lambda variation: variation.summary()["share"].tolist()),
@@ -247,6 +258,7 @@ if __name__ == "__main__":
         "designed": lambda: designed()[0],
         "designed_classes": lambda: designed()[0].classes(),
         "imputed_outcome": imputed,
+        "census": census,
         "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }
     for name, fit in fits.items():

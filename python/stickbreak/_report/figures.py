@@ -53,7 +53,7 @@ _MAX_MAPPED_SUBJECTS = 500
 # The data sets that a predictive check simulates.
 _MAX_REPLICATES = 200
 # The rows of each.
-_MAX_REPLICATED_ROWS = 20_000
+_MAX_REPLICATED_ROWS = 5000
 
 
 def plot_trace(posterior: Posterior, names: Any, subject: Any) -> Figure:

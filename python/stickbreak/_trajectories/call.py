@@ -121,10 +121,9 @@ def trajectories(
         As in ``bayes``. By default the clusters have their own, if the visits can support that.
     draws : int, optional
         Of each chain. By default the chains run until the printed shares, means and coefficients
-        have converged, or for six times their first length (24 times with up to 2,000 rows), and
-        then it warns.
+        have converged, and it warns if they reach their limit first.
     warmup : int, optional
-        By default, as many iterations as make 450 sweeps.
+        By default, as many iterations as make 200 sweeps, or 450 if ``draws`` is set.
     chains, thin, seed, threads, executor, progress
         As in ``bayes``.
 

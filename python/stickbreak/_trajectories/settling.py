@@ -26,7 +26,7 @@ MIN_FIRST_DRAWS = 200
 _MIN_FIRST_SWEEPS = 400
 # A chain that has not converged grows by this share at a time.
 _GROWTH = 0.6
-# It stops at so many times its first length.
+# It stops at so many times the first length that it would have without that shortening.
 _MAX_FACTOR = 6
 # Data of up to so many rows are cheap to sample, and may run longer.
 _FEW_ROWS = 2000

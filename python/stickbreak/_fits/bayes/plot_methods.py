@@ -322,7 +322,7 @@ class PlotMethods(FitBase):
     ) -> "Figure":
         """Plot the data against replicates from the model: a posterior predictive check.
 
-        Of large data, 20,000 random rows are used.
+        Of large data, 5,000 random rows are used.
 
         Parameters
         ----------

@@ -122,7 +122,7 @@ impl Chain<'_> {
         self.rows.are_read = false;
     }
 
-    fn sum_hazards(&mut self, association: &Association) {
+    pub(in crate::mixed) fn sum_hazards(&mut self, association: &Association) {
         self.predict();
         let subjects = &self.model.terms[0].columns.subjects;
         let cells = &mut self.rows.levels.exposure.cells;

@@ -167,6 +167,28 @@ fn assert_invariant(mut outcomes: Vec<Simulation>, n_followed: usize, process: P
     Study { joint: JointSimulation::new(outcomes), n_followed }.assert_invariant();
 }
 
+/// Later moves would cover for a stale hazard, so Geweke's test can miss one.
+#[test]
+fn the_hazards_that_the_moves_keep_are_those_of_the_state() {
+    let joint = JointSimulation::new(vec![transformed(dpm(2)), causes(DIRICHLET)]);
+    let study = Study { joint, n_followed: 1 };
+    let rng = &mut Generator::new(3, 0);
+    for _ in 0..20 {
+        let state = State { associations: vec![0.0; CAUSES], truth: study.joint.draw_truth(rng) };
+        let models = study.models(&study.observe(&state, rng));
+        let mut chain = state.truth.start_chain(&models, None, rng);
+        let [outcomes @ .., event] = &mut chain.outcomes[..] else { unreachable!() };
+        event.state.common.associations.clone_from(&state.associations);
+        event.lead_outcomes(outcomes, false).unwrap();
+        let kept = Vec::from_iter((0..SUBJECTS).map(|i| event.rows.levels.exposure.gain(i, 1.0)));
+        event.sum_hazards(models[1].association.as_ref().unwrap());
+        for (i, kept) in kept.into_iter().enumerate() {
+            let fresh = event.rows.levels.exposure.gain(i, 1.0);
+            assert!((kept - fresh).abs() <= 1e-9 * (1.0 + fresh.abs()), "{kept} is not {fresh}");
+        }
+    }
+}
+
 #[test]
 #[ignore = "slow"]
 fn two_causes_keep_the_joint_law() {
