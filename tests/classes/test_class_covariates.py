@@ -69,3 +69,10 @@ def test_what_the_model_lacks_is_refused(trial):
         classes.curves(by="arm")
     with pytest.raises(sb.InputError, match="class_covariates="):
         sb.latent_classes(designs.LINES, data, k=2, seed=1).classes().effects()
+
+
+def test_a_treatment_that_stands_alone_is_not_taken_for_the_time(trial):
+    formula = "y ~ t + dp(1 + drug | id) + (1 | id)"
+    classes = sb.latent_classes(formula, trial[0], k=2, seed=1).classes()
+    assert classes.effects().index.unique("term").tolist() == ["drug"]
+    assert classes.curves(at=[1]).index.names == ["class", "t"]

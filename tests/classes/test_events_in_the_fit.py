@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import study_designs as designs
 from known_groups import FORMULA, known_classes, patients, visits
-from support import quiet, reference, words
+from support import quick, quiet, reference, words
 
 import stickbreak as sb
 
@@ -41,6 +41,25 @@ def test_a_categorical_status_names_the_causes():
     assert named.incidence([5]).index.unique("cause").tolist() == ["death", "transplant"]
     np.testing.assert_array_equal(named.summary(), coded.summary())
     assert named.test("transplant").statistic == coded.test(2).statistic
+
+
+def test_the_alphabet_does_not_choose_the_level_of_censoring():
+    table = patients()
+    table["end"] = pd.Categorical(table["died"].map({0: "discharged", 1: "cancer"}))
+    with pytest.raises(sb.InputError, match="whose first level is censoring"):
+        known_classes().outcome("Surv(followed, end) ~ 1", table)
+
+
+def test_a_followed_level_leaves_the_second_step_and_the_scores_working():
+    data = designs.with_events(4, n=100, gap=9)
+    fit = quick(
+        designs.LINES, data, event=EVENT, association="level", process=sb.processes.Finite(2)
+    )
+    subjects = data.drop_duplicates("id")
+    found = fit.classes().outcome("later ~ 1", data).summary()["estimate"]
+    np.testing.assert_allclose(found, subjects.groupby("kind")["later"].mean(), atol=0.02)
+    (scores,) = fit.to_datatree(log_likelihood="subject")["log_likelihood"].data_vars.values()
+    assert np.isfinite(scores).all()
 
 
 def test_a_cause_without_events_is_named():

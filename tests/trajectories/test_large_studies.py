@@ -57,3 +57,29 @@ def test_sweeps_set_the_length_of_an_iteration():
     one = sb.bayes(designs.LINES, few, sweeps=1, warmup=30, thin=3, **options)
     three = sb.bayes(designs.LINES, few, sweeps=3, warmup=10, **options)
     np.testing.assert_array_equal(one.draws["sigma"], three.draws["sigma"])
+
+
+@pytest.mark.parametrize("k", [None, 2])
+def test_everyone_is_classified_by_the_event_too(monkeypatch, k):
+    monkeypatch.setattr(large, "MAX_FITTED_SUBJECTS", 199)
+    frame = dd.from_pandas(designs.with_events(1, n=200, gap=5 if k is None else 2.5), 1)
+    options = {"event": "Surv(exit, cause)", "association": None, "k": k}
+    classes = sb.trajectories(frame, "y", "t", "id", **options, **SHORT).classes()
+    own = classes._source.classification.by_subject()
+    assert classes.k == 2
+    assert abs(classes.probabilities.loc[own.index] - own).mean().max() < (1e-6 if k else 0.01)
+
+
+def test_a_level_outside_the_sample_does_not_cost_the_fit(monkeypatch):
+    monkeypatch.setattr(large, "MAX_FITTED_SUBJECTS", 100)
+    unseen = TRUTH.index.difference(TRUTH.sample(100, random_state=0).index)[0]
+    arms = VISITS["drug"].map({0: "a", 1: "b"}).mask(VISITS["id"] == unseen, "rare")
+    frame = dd.from_pandas(VISITS.assign(arm=arms), 1)
+    with pytest.warns(sb.DataWarning, match="only the fitted sample is classified.*'rare'"):
+        fit = sb.trajectories(frame, "y", "t", "id", covariates="arm", **SHORT)
+    assert len(fit.classes().labels) == 100
+
+
+def test_a_longer_fit_says_that_it_has_only_the_samples_labels(sampled):
+    with pytest.warns(sb.DataWarning, match="only its sample's labels"):
+        assert len(sampled.extend(4).classes().labels) == 200

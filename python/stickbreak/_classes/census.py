@@ -24,9 +24,9 @@ class Census:
     memberships: Floats
 
     @classmethod
-    def of(cls, source: ClassSource, frame: Any) -> "Census":
+    def of(cls, source: ClassSource, frame: Any, *, has_follow_up: bool = False) -> "Census":
         subjects = DaskSubjects.of(frame, str(source.classification.ids.name))
-        table = subjects.on_workers(source.classifier())
+        table = subjects.on_workers(source.classifier(has_follow_up=has_follow_up))
         return cls(table.index, table.to_numpy())
 
     @property

@@ -125,9 +125,11 @@ class ClassSource(ABC):
     @abstractmethod
     def classify(self, new: Any) -> pd.DataFrame: ...
 
-    def classifier(self) -> Callable[[Any], pd.DataFrame]:
-        """For very many subjects. Their rows may add up to less than 1, if they fit no class."""
-        return self.classify
+    @abstractmethod
+    def classifier(self, *, has_follow_up: bool) -> Callable[[Any], pd.DataFrame]:
+        """For very many subjects. Their rows may add up to less than 1, if they fit no class. With
+        their follow-up, any event counts as it does in the fit.
+        """
 
     @abstractmethod
     def membership(self, reference: int) -> LogOdds:

@@ -72,7 +72,7 @@ def _formula(visits: OutcomeVisits, study: Study, chosen: OutcomeChoices) -> str
     if effects != "none":
         terms.append(subject_term(effects, time, id, smooth))
     if study.site is not None:
-        of_sites: SubjectEffects = "level" if effects == "level" else "slope"
+        of_sites: SubjectEffects = "level" if effects in ("level", "none") else "slope"
         terms.append(subject_term(of_sites, time, spelled(study.site)))
     return f"{response} ~ {' + '.join(terms)}"
 

@@ -1,7 +1,8 @@
 """The classes of a maximum, as ``Classes`` asks for them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -74,9 +75,14 @@ class MaximisedClasses(ClassSource):
     def chosen_outcomes(self, outcome: str | None) -> dict[str, MaximisedOutcome]:
         return {name: self.outcomes[name] for name in self.estimate.model.chosen(outcome)}
 
-    def classify(self, new: Any) -> pd.DataFrame:
-        subjects, probabilities = class_probabilities(self.estimate, new)
+    def classify(self, new: Any, *, has_follow_up: bool = False) -> pd.DataFrame:
+        subjects, probabilities = class_probabilities(
+            self.estimate, new, has_follow_up=has_follow_up
+        )
         return pd.DataFrame(probabilities, subjects.ids, self.classification.numbers)
+
+    def classifier(self, *, has_follow_up: bool) -> Callable[[Any], pd.DataFrame]:
+        return partial(self.classify, has_follow_up=has_follow_up)
 
     def membership(self, reference: int) -> LogOdds:
         columns = self.estimate.model.columns

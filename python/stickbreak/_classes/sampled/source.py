@@ -102,13 +102,20 @@ class SampledClasses(ClassSource):
         given_a_class = self.partition.given_a_class(probabilities)
         return pd.DataFrame(given_a_class, table.index, self.classification.numbers)
 
-    def classifier(self) -> Callable[[Any], pd.DataFrame]:
+    def classifier(self, *, has_follow_up: bool) -> Callable[[Any], pd.DataFrame]:
         advice.refuse_bands(self.partition, "take no new ones")
         posterior = self.posterior
         # Each draw of a fit to so many subjects says nearly the same.
         is_large = posterior.model.n_subjects >= _MANY_SUBJECTS
         draws, owners = self.partition.whole_draws(_FEW_DRAWS if is_large else _SOME_DRAWS)
-        return partial(newcomers.classify_in_draws, posterior, draws, owners, self.k)
+        return partial(
+            newcomers.classify_in_draws,
+            posterior,
+            draws,
+            owners,
+            self.k,
+            has_follow_up=has_follow_up,
+        )
 
     def membership(self, reference: int) -> LogOdds:
         return drawn_log_odds(self.partition, reference)

@@ -44,8 +44,9 @@ class SolutionClasses(MaximisedClasses):
             )
         return self.standing.verdict.count_probabilities
 
-    def classify(self, new: Any) -> pd.DataFrame:
-        return super().classify(new if self.call is None else self.call.as_fitted(new, "new"))
+    def classify(self, new: Any, *, has_follow_up: bool = False) -> pd.DataFrame:
+        new = new if self.call is None else self.call.as_fitted(new, "new")
+        return super().classify(new, has_follow_up=has_follow_up)
 
     def subject_rows(self, data: Any) -> SubjectRows:
         wide = None if self.call is None else self.call.wide

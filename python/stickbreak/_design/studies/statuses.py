@@ -9,7 +9,7 @@ _FLAG_OF_CENSORING = re.compile(
 )
 _CENSORED = re.compile(
     r"(\d+\W+)?(0|false|n|no|none|(right.)?cens(or|ored)?|(still )?alive|living|surviv(ed|or)"
-    r"|no .*|event.free|at risk|ongoing)"
+    r"|no .*|event.free|at risk|ongoing|healthy|well)"
 )
 _EVENT = re.compile(
     r"(\d+\W+)?(true|y|yes|events?|dead|died|deceased|.*death.*|relapsed?|recurr\w+|progress\w+"

@@ -165,7 +165,7 @@ class SurvivalResponse:
         raise InputError(
             f"{quoted(status.name)} holds the labels {listed(labels)}. "
             f"{self._how_to_name_the_event(labels)} For competing events, make it a categorical "
-            "whose first level is censoring."
+            "whose first level is censoring, with a name such as 'censored'."
         )
 
     def require_zero_or_one(self, table: pd.DataFrame) -> None:
@@ -210,7 +210,8 @@ class SurvivalResponse:
 def _starts_with_censoring(levels: "pd.Index[Any]") -> bool:
     """Levels in the order of the alphabet can put an event first."""
     first, *others = levels
-    is_plausible = not means_event(first) and not any(map(means_censored, others))
+    is_chosen = not levels.is_monotonic_increasing
+    is_plausible = is_chosen and not means_event(first) and not any(map(means_censored, others))
     return len(levels) <= _MAX_CODES and (means_censored(first) or is_plausible)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import choice, flag, probability, thread_count, whole_number
-from stickbreak._base.exceptions import InputError, PendingWarning
+from stickbreak._base.exceptions import DataWarning, InputError, PendingWarning, warn
 from stickbreak._base.executors import check_executor
 from stickbreak._base.html_page import is_html_page
 from stickbreak._base.printing import Block
@@ -413,6 +413,12 @@ class BayesFit(
         check_progress(progress)
         check_executor(executor)
         threads = posterior.threads if threads is None else thread_count(threads)
+        if self._census is not None:
+            warn(
+                "the classes may change, so the longer fit has only its sample's labels. For all "
+                "subjects, pass the Dask frame to its classes().classify().",
+                DataWarning,
+            )
         run = Run.extending(posterior.model, posterior.samples, posterior.settings, more, threads)
         return fit_of(run, posterior.call, progress, executor, self._solver.known_maxima)
 

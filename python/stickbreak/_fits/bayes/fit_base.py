@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._classes.census import Census
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.solutions.solver import Solver
@@ -32,7 +33,13 @@ class FitBase:
         return Variation(self._posterior, self._solver)
 
     def _with_census(self, frame: Any) -> Self:
-        fit = replace(self, _census=Census.of(self._solver.classes(), frame))
+        """Rows outside the sample are no reason to lose the fit."""
+        try:
+            census = Census.of(self._solver.classes(), frame, has_follow_up=True)
+        except InputError as error:
+            warn(f"only the fitted sample is classified, since {error}", DataWarning)
+            return self
+        fit = replace(self, _census=census)
         # What has been worked out from the same posterior still holds.
         vars(fit).update(_clustering=self._clustering, _solver=self._solver)
         return fit

@@ -14,6 +14,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Design
+from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.studies.follow_up import FollowUp, Pieces
 from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._files import saved
@@ -139,6 +140,17 @@ class Event:
         """The pieces of some subjects that have had no event from their entry until some times."""
         follow_up = FollowUp(self.response.entries(subjects), until, np.zeros(len(subjects), bool))
         pieces = [follow_up.cut(cause.breaks) for cause in self.causes]
+        return cause_rows(subjects, self.causes, pieces)
+
+    def followed(self, subjects: pd.DataFrame) -> pd.DataFrame:
+        """The pieces of some subjects whose whole follow-up is in this table."""
+        response = self.response
+        exits = Scope(subjects, {}).numbers(response.exit)
+        codes = response.codes(subjects)
+        pieces = [
+            FollowUp(response.entries(subjects), exits, codes == code).cut(cause.breaks)
+            for code, cause in enumerate(self.causes, 1)
+        ]
         return cause_rows(subjects, self.causes, pieces)
 
     def steps(

@@ -43,7 +43,7 @@ def _time_candidates(model: FittedRows) -> list[str]:
     cluster_splines = () if part is None else group.columns[part.penalised_places]
     return (
         design.numeric_covariates(cluster_splines)
-        or _within_subjects(model, design.numeric_covariates(group.columns))
+        or _within_subjects(model, design.numeric_covariates(group.columns), numeric)
         or _visit_factors(model, design.covariates_of(group.columns))
         or [name for name in numeric if name in smoothed]
         or numeric
@@ -60,9 +60,11 @@ def _varying(model: FittedRows, names: list[str]) -> list[str]:
     return [name for name in others if len(table.drop_duplicates([*keys, name])) > n_subjects]
 
 
-def _within_subjects(model: FittedRows, names: list[str]) -> list[str]:
-    """A treatment can stand beside the time."""
-    return names if len(names) < 2 else _varying(model, names) or names
+def _within_subjects(model: FittedRows, names: list[str], numeric: list[str]) -> list[str]:
+    """A treatment can stand beside the time, or alone while the time is among all ``numeric``."""
+    if not names or len(numeric) < 2:
+        return names
+    return _varying(model, names) or _varying(model, numeric) or names
 
 
 def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:

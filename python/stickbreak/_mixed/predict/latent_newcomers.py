@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.identifiers import with_ids
@@ -20,8 +21,9 @@ from stickbreak._mixed.maximum.latent.sites import in_sites
 from stickbreak._mixed.predict.new_visits import NewVisits
 
 
-def class_probabilities(estimate: LatentEstimate, new: Any) -> tuple[Subjects, Floats]:
-    """A subject has had no event before its last visit."""
+def class_probabilities(
+    estimate: LatentEstimate, new: Any, *, has_follow_up: bool = False
+) -> tuple[Subjects, Floats]:
     model = estimate.model
     table = estimate.optimum.table
     visits = NewVisits.read(model.outcomes, model.subjects, new, "new")
@@ -39,8 +41,9 @@ def class_probabilities(estimate: LatentEstimate, new: Any) -> tuple[Subjects, F
             part, gains = in_sites(problem, part, outcome, table, effects, _sites(model, visits))
             of_sites += gains
         parts.append(part)
-    if model.event is not None and model.event.time is not None:
-        parts += _survived(model.event, model.layouts[-1], visits)
+    if model.event is not None and (has_follow_up or model.event.time is not None):
+        pieces = visits.time_at_risk(model.event, has_follow_up=has_follow_up)
+        parts += _at_risk(model.event, model.layouts[-1], visits, pieces)
     logs = log_densities(replace(problem, outcomes=parts), table) + of_sites
     if not np.isfinite(logs).all():
         raise InputError("new has values far beyond those of the fit. Check their units.")
@@ -58,8 +61,9 @@ def _sites(model: LatentModel, visits: NewVisits) -> Integers:
     return places
 
 
-def _survived(event: LatentEvent, layout: Layout, visits: NewVisits) -> list[CoreOutcome]:
-    pieces = event.survived(*visits.until_last_visits(event))
+def _at_risk(
+    event: LatentEvent, layout: Layout, visits: NewVisits, pieces: pd.DataFrame
+) -> list[CoreOutcome]:
     if not len(pieces):
         return []
     subjects = visits.subjects

@@ -12,7 +12,7 @@ from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.frames.rows import read_columns, rows_of_other_outcomes
-from stickbreak._design.studies.event_rows import values_at_entry
+from stickbreak._design.studies.event_rows import event_table, values_at_entry
 from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._likelihood.families import without_empty_rows
@@ -106,6 +106,13 @@ class NewVisits:
                 times = Axis.of(rows.fitted, time).values
                 np.maximum.at(last, self.subjects.find(rows.fitted), times)
         return last
+
+    def time_at_risk(self, event: Event, *, has_follow_up: bool) -> pd.DataFrame:
+        """The event's rows. Without a follow-up, none has had the event by its last visit."""
+        if has_follow_up:
+            rows = SubjectRows.read(self.subjects, self.data, self.argument)
+            return event.followed(event_table(rows, event.response, event.covariates).table)
+        return event.survived(*self.until_last_visits(event))
 
     def until_last_visits(self, event: Event) -> tuple[pd.DataFrame, Floats]:
         """The subjects that have the event's covariates, and when each was last seen."""

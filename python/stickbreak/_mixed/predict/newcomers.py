@@ -99,14 +99,19 @@ class VisitHistory(NewVisits):
         return PopulationDraws.of(event.model, samples, draws), visits
 
     def visits(
-        self, draws: Integers, seed: int, first_terms: list[GivenTerm] | None = None
+        self,
+        draws: Integers,
+        seed: int,
+        first_terms: list[GivenTerm] | None = None,
+        *,
+        has_follow_up: bool = False,
     ) -> JointVisits:
-        """All that is known: a subject has had no event before its last visit."""
+        """All that is known."""
         measured = self.measured(draws, seed, first_terms)
         event = self.posterior.model.event
-        if event is None or event.time is None:
+        if event is None or (event.time is None and not has_follow_up):
             return measured
-        pieces = event.survived(*self.until_last_visits(event))
+        pieces = self.time_at_risk(event, has_follow_up=has_follow_up)
         survived = self.at_risk(draws, pieces, self.log_ratios(draws, measured))
         return replace(measured, outcomes=[*measured.outcomes, survived])
 
@@ -150,12 +155,12 @@ def classify(posterior: Posterior, clusters: Clusters, new: Any) -> pd.DataFrame
 
 
 def classify_in_draws(
-    posterior: Posterior, draws: Integers, owners: Labels, k: int, new: Any
+    posterior: Posterior, draws: Integers, owners: Labels, k: int, new: Any, *, has_follow_up: bool
 ) -> pd.DataFrame:
     """By the first k ``owners`` of these draws' clusters, and on one thread."""
     subjects = posterior.first.group("classify").subjects
     history = VisitHistory.of(posterior, subjects, as_fitted(posterior, new), "new")
-    visits = history.visits(draws, posterior.settings.seed)
+    visits = history.visits(draws, posterior.settings.seed, has_follow_up=has_follow_up)
     table = _core.classify(visits, owners, int(owners.max()) + 1, 1)
     return pd.DataFrame(np.minimum(table[:, :k], 1), history.subjects.ids)
 

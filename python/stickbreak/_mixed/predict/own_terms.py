@@ -57,7 +57,8 @@ def with_own_terms(
     population, visits = outcome
     subjects = visits.rows.subjects
     own: dict[int, _OwnTerm] = {}
-    for place, given in enumerate(visits.given_terms, 1):
+    # What an event's hazard takes from the subjects' levels is no term of its own model.
+    for place, given in enumerate(visits.given_terms[: len(model.design.groups) - 1], 1):
         if is_nested(given.units.astype(np.intp), subjects.astype(np.intp)):
             cov = samples.terms[place].within_cov[draws]
             own[place] = _OwnTerm(given, _slots(given.units, subjects), cov)
