@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import study_designs as designs
 from known_groups import FORMULA, known_classes, patients, visits
+from scipy import stats
 from support import quick, quiet, reference, words
 
 import stickbreak as sb
@@ -60,6 +61,18 @@ def test_a_followed_level_leaves_the_second_step_and_the_scores_working():
     np.testing.assert_allclose(found, subjects.groupby("kind")["later"].mean(), atol=0.02)
     (scores,) = fit.to_datatree(log_likelihood="subject")["log_likelihood"].data_vars.values()
     assert np.isfinite(scores).all()
+
+
+def test_a_class_without_one_cause_has_the_exact_limit_and_keeps_its_other_hazard():
+    data = visits().assign(cause=lambda d: d["cause"].mask(d.eval("cause == 2 and high == 0"), 0))
+    with pytest.warns(sb.SeparationWarning):
+        fit = sb.latent_classes(FORMULA, data, k=2, event="Surv(followed, cause)", seed=1)
+    table = fit.classes().hazards()
+    spared = table.loc[(2, 0)]
+    assert spared["hazard_upper"] == pytest.approx(
+        stats.gamma.ppf(0.975, 1) / spared["time_at_risk"]
+    )
+    assert table.loc[(1, 0), "hazard_upper"] < 2 * table.loc[(1, 0), "hazard"]
 
 
 def test_a_cause_without_events_is_named():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stickbreak._base.types import Floats
+from stickbreak._classes.external.observed_survival import ObservedSurvival
 from stickbreak._classes.hazards import (
     ClassHazards,
     hazards_of_logs,
@@ -19,6 +20,8 @@ from stickbreak._mixed.model.event import require_event
 _PAIRS = 5000
 # Where each class has several levels.
 _PAIRS_WITH_LEVELS = 1000
+# A log hazard with a larger standard error has run off, since there are no events to hold it.
+_MAX_LOG_ERROR = 20
 
 
 def maximised_hazards(estimate: LatentEstimate, needed_by: str) -> ClassHazards:
@@ -39,16 +42,27 @@ def maximised_hazards(estimate: LatentEstimate, needed_by: str) -> ClassHazards:
     if estimate.df is not None:
         errors /= np.sqrt(generator.chisquare(estimate.df, (pairs, 1)) / estimate.df)
     logs = log_hazards(estimate.optimum.table) + np.vstack([0 * errors[0], errors, -errors])
+    observed = observed_in_classes(event, estimate.probabilities, model.sampling)
+    is_endless = np.linalg.norm(root, axis=1) > _MAX_LOG_ERROR
+    logs = np.where(is_endless, np.minimum(logs, _upper_limits(logs[0], observed)), logs)
     cells = np.arange(len(logs) * estimate.k).repeat(len(weights))
     return ClassHazards(
         k=estimate.k,
         event=event,
-        observed=observed_in_classes(event, estimate.probabilities, model.sampling),
+        observed=observed,
         cells=cells,
         weights=np.resize(weights, len(cells)),
         hazards=hazards_of_logs(logs.reshape(len(cells), *shape[2:])),
         is_maximum=True,
     )
+
+
+def _upper_limits(estimates: Floats, observed: ObservedSurvival) -> Floats:
+    """Of log hazards, class by class: the end of the exact 95% interval after no event."""
+    follow_up = observed.follow_up
+    at_risk = (follow_up.exit - follow_up.entry) @ observed.probabilities + 1e-100
+    limits = np.log(-np.log(0.025) / at_risk).repeat(len(estimates) // observed.k)
+    return np.asarray(np.maximum(limits, estimates))
 
 
 def _mean_rows(event: LatentEvent, weights: Floats) -> tuple[Floats, Floats]:
