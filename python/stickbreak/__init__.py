@@ -14,6 +14,8 @@ from stickbreak._classes.classes import Classes
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.power.result import Power
+from stickbreak._classes.validation.result import ClassValidation
 from stickbreak._classes.variation.regression import ScoreRegression
 from stickbreak._classes.variation.variation import Variation
 from stickbreak._design.frames.accepted import as_is
@@ -40,6 +42,7 @@ __all__ = [
     "BayesFit",
     "ClassOutcome",
     "ClassPredictors",
+    "ClassValidation",
     "Classes",
     "Clusters",
     "CompetingRisks",
@@ -63,6 +66,7 @@ __all__ = [
     "MetaFit",
     "MixtureFit",
     "MultinomialFit",
+    "Power",
     "ScoreRegression",
     "SeparationWarning",
     "Solutions",

@@ -1,14 +1,11 @@
-"""Sections of text, tables and pictures as one HTML page that loads nothing else."""
+"""A document as one HTML page that loads nothing else."""
 
 import base64
-import html
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from html import escape
 from typing import BinaryIO
 
-import pandas as pd
-
-from stickbreak._base.printing import Block, as_html
+from stickbreak._base.document import Document, Heading, Items, Part, Picture, Table
+from stickbreak._base.printing import Code
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # Reports of every release are recognised by this opening, so it must not change.
@@ -18,47 +15,39 @@ _OPENING = (
     '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
 )
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; margin: 0 auto;
-  max-width: 50rem; padding: 1rem; overflow-wrap: anywhere; }
-h1 { font-size: 1.6rem; line-height: 1.2; }
-h2 { font-size: 1.2rem; border-bottom: 1px solid #ccc; margin-top: 2rem; }
-section:first-of-type > p:first-of-type { font-size: 1.1rem; border-left: 4px solid #0072b2;
-  padding-left: 0.8rem; }
-.table { overflow-x: auto; margin: 1rem 0; }
-table { border-collapse: collapse; font-size: 0.88rem; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 0.6rem; text-align: right; white-space: nowrap; }
-tbody th { text-align: left; font-weight: normal; }
+body { font: 17px/1.55 Georgia, "Times New Roman", serif; color: #1a1a1a; background: #fff;
+  margin: 0 auto; max-width: 48rem; padding: 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.7rem; line-height: 1.2; }
+h2 { font-size: 1.35rem; border-bottom: 1px solid #ccc; margin-top: 2.2rem; }
+h3 { font-size: 1.08rem; margin-bottom: 0; }
+figure { margin: 1.5rem 0; } img { max-width: 100%; height: auto; }
+figcaption, .note { font-size: 0.88rem; margin: 0.4rem 0; } .note { color: #444; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 0.88rem;
+  font-variant-numeric: lining-nums tabular-nums; overflow-wrap: normal; min-width: 60%; }
+th, td { padding: 0.2rem 0.6rem; text-align: right; } td { white-space: nowrap; }
+thead th { vertical-align: bottom; } tr > :first-child { text-align: left; }
+tbody th { font-weight: normal; }
 thead { border-top: 1px solid #1a1a1a; } thead, tbody { border-bottom: 1px solid #1a1a1a; }
-pre { background: #f4f4f4; padding: 0.8rem; font-size: 0.85rem; white-space: pre-wrap; }
-figure { margin: 1.2rem 0; } img { max-width: 100%; height: auto; }
-figcaption { font-size: 0.88rem; color: #444; }
+pre { background: #f4f4f4; padding: 0.8rem; font-size: 0.8rem; white-space: pre-wrap; }
 @page { margin: 18mm; }
 @media print {
   body { font-size: 10.5pt; max-width: none; padding: 0; }
-  table { font-size: 8.5pt; } tbody th { white-space: normal; } .table { overflow: visible; }
-  img { max-width: 150mm; } figure, .table, pre { break-inside: avoid; } h2 { break-after: avoid; }
+  table { font-size: 8.5pt; } .table { overflow: visible; }
+  img { max-width: 150mm; } figure, pre { break-inside: avoid; } h2, h3 { break-after: avoid; }
 }
 """
+_PIXELS_PER_INCH = 100
 
 
-@dataclass(frozen=True)
-class Picture:
-    png: bytes
-    # In CSS pixels.
-    width: int
-    caption: str
-
-
-def html_page(title: str, sections: Mapping[str, Sequence[Block | Picture]]) -> str:
-    body = "".join(
-        f"<section>\n<h2>{html.escape(name)}</h2>\n{''.join(map(_markup, parts))}</section>\n"
-        for name, parts in sections.items()
-        if parts
+def html_page(document: Document) -> bytes:
+    title = escape(document.title)
+    body = "\n".join(map(_markup, document.parts))
+    page = (
+        f"{_OPENING}<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n"
+        f"<body>\n<h1>{title}</h1>\n{body}\n</body>\n</html>\n"
     )
-    return (
-        f"{_OPENING}<title>{html.escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n"
-        f"<body>\n<h1>{html.escape(title)}</h1>\n{body}</body>\n</html>\n"
-    )
+    return page.encode(errors="replace")
 
 
 def is_html_page(file: BinaryIO) -> bool:
@@ -67,14 +56,35 @@ def is_html_page(file: BinaryIO) -> bool:
     return file.read(2 * len(opening)).replace(b"\r\n", b"\n").startswith(opening)
 
 
-def _markup(part: Block | Picture) -> str:
-    if isinstance(part, pd.DataFrame):
-        return f'<div class="table">{as_html(part)}</div>\n'
-    if not isinstance(part, Picture):
-        return f"{as_html(part)}\n"
-    source = base64.b64encode(part.png).decode()
-    caption = html.escape(part.caption)
-    return (
-        f'<figure><img width="{part.width}" alt="{caption}" src="data:image/png;base64,{source}">'
-        f"<figcaption>{caption}</figcaption></figure>\n"
+def _markup(part: Part) -> str:
+    match part:
+        case Heading():
+            return f"<h{part.level + 1}>{escape(part.text)}</h{part.level + 1}>"
+        case Table():
+            note = f'<p class="note">{escape(part.note)}</p>' if part.note else ""
+            return f'<figure>{_caption(part)}<div class="table">{_table(part)}</div>{note}</figure>'
+        case Picture():
+            source = base64.b64encode(part.png).decode()
+            return (
+                f'<figure><img width="{round(_PIXELS_PER_INCH * part.inches[0])}" '
+                f'alt="{part.name}" src="data:image/png;base64,{source}">{_caption(part)}</figure>'
+            )
+        case Items():
+            return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in part.texts)}</ul>"
+        case Code():
+            return f"<pre>{escape(part)}</pre>"
+    return f"<p>{escape(part)}</p>"
+
+
+def _caption(part: Table | Picture) -> str:
+    return f"<figcaption><strong>{part.name}.</strong> {escape(part.caption)}</figcaption>"
+
+
+def _table(table: Table) -> str:
+    headings, *rows = ([escape(cell) for cell in row] for row in table.rows)
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    body = "".join(
+        f"<tr><th>{name}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>\n"
+        for name, *cells in rows
     )
+    return f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"

@@ -1,4 +1,4 @@
-"""Text that names subjects on the user's screen, and only counts them in a report."""
+"""Text for the user's screen that a report leaves out: the subjects' ids, and advice on calls."""
 
 import re
 
@@ -9,6 +9,10 @@ _BOTH = re.compile("\x02([^\x1f]*)\x1f([^\x03]*)\x03")
 def identifying(with_names: str, anonymous: str = "") -> str:
     """For a warning or a print, which then shows the one wording or the other."""
     return f"\x02{with_names}\x1f{anonymous}\x03"
+
+
+def on_screen(advice: str) -> str:
+    return identifying(advice)
 
 
 def with_ids(text: str) -> str:

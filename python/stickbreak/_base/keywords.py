@@ -12,6 +12,8 @@ _Parameters = ParamSpec("_Parameters")
 _Made = TypeVar("_Made")
 _Class = TypeVar("_Class", bound=type)
 
+# The functions that have been marked.
+_CHECKED: set[object] = set()
 # By our names, those of other packages. The first of ours that a call takes is offered.
 _THEIRS = {
     "draws n": "iter n_iter niter iterations samples n_samples nsim ndraws iter_sampling size",
@@ -58,6 +60,7 @@ def names_its_keywords(function: Callable[_Parameters, _Made]) -> Callable[_Para
         source = arguments[0] if "self" in parameters and arguments else None
         return with_lasting_warnings(lambda: function(*arguments, **keywords), source)
 
+    _CHECKED.add(checked)
     return checked
 
 
@@ -73,7 +76,7 @@ def methods_name_their_keywords(kind: _Class) -> _Class:
         for name, member in vars(owner).items():
             is_public = name == "__init__" or not name.startswith("_")
             is_ours = owner.__module__.startswith("stickbreak") and inspect.isfunction(member)
-            if is_public and is_ours and not hasattr(member, "__wrapped__"):
+            if is_public and is_ours and member not in _CHECKED:
                 setattr(owner, name, names_its_keywords(member))
     return kind
 

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.printing import Block, in_words, percent
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
@@ -42,7 +45,7 @@ def census_blocks(census: Census | None, source: ClassSource) -> list[Block]:
         return []
     everyone = census.classification
     total = len(everyone.ids)
-    names = [f"class {h}" for h in range(everyone.k)] if everyone.k > 1 else ["the one class"]
+    names = list(map(class_phrase, range(everyone.k))) if everyone.k > 1 else ["the one class"]
     counts = [
         f"{size:,} ({percent(size / total)}) in {name}"
         for name, size in zip(names, everyone.sizes, strict=True)

@@ -1,17 +1,30 @@
 """The classes of a fit: how many kinds of subject there are, and what each is like."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
-from stickbreak._base.checks import flag, probability, whole_number
+from stickbreak._base.checks import flag, number, probability, texts
+from stickbreak._base.class_names import (
+    UNUSUAL,
+    class_number,
+    class_title,
+    names_in_use,
+    naming_classes,
+    renamed,
+    uses_class_names,
+)
 from stickbreak._base.exceptions import PendingWarning
+from stickbreak._base.labels import (
+    labelling,
+)
 from stickbreak._base.printing import Block
 from stickbreak._classes.census import Census, census_blocks
 from stickbreak._classes.classification import Classification
+from stickbreak._classes.external.characteristics import Characteristics
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.distal_outcome import OutcomeRequest, fit_outcome
 from stickbreak._classes.external.log_odds import predictors_in_fit, predictors_in_two_steps
@@ -19,10 +32,13 @@ from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
 from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.source import ClassSource
+from stickbreak._classes.validation.comparing import validate
+from stickbreak._classes.validation.result import ClassValidation
 from stickbreak._classes.variation.components import Components
 from stickbreak._classes.variation.modes import Modes
 from stickbreak._design.frames.source import is_dask_frame
 from stickbreak._files import saved
+from stickbreak._posterior.sampling import check_progress
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -31,9 +47,11 @@ if TYPE_CHECKING:
 
 # The paths of more classes would hide each other.
 _MAX_CLASSES_IN_PANEL = 4
+# In standard deviations. More is taken for a value in the units of the outcome.
+_MAX_MARGIN = 10
 
 
-@saved("bayes.classes", "source census")
+@saved("bayes.classes", "source census class_names")
 @dataclass(frozen=True, repr=False, eq=False)
 class Classes(AttributeHints, Result):
     """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
@@ -60,6 +78,7 @@ class Classes(AttributeHints, Result):
     _source: ClassSource
     # Of all subjects, if only a sample was fitted.
     _census: Census | None = None
+    _class_names: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -84,12 +103,19 @@ class Classes(AttributeHints, Result):
         return pd.Series(values, index, name="probability", copy=True)
 
     @property
-    def labels(self) -> "pd.Series[int]":
-        """Each subject's likeliest class, by id. An unusual subject, which is in none, has −1."""
+    @uses_class_names
+    def labels(self) -> "pd.Series[Any]":
+        """Each subject's likeliest class, by id. An unusual subject, which is in none, has −1 or,
+        once the classes have names, ``"unusual"``.
+        """
         classification = self._everyone
-        return pd.Series(classification.labels, classification.ids, name="class", copy=True)
+        labels = pd.Series(classification.labels, classification.ids, name="class", copy=True)
+        if not names_in_use():
+            return labels
+        return labels.map({-1: UNUSUAL} | {h: class_title(h) for h in range(self.k)})
 
     @property
+    @uses_class_names
     def probabilities(self) -> pd.DataFrame:
         """Each subject's posterior probability of each class, given that it is in one."""
         return self._everyone.by_subject()
@@ -103,6 +129,80 @@ class Classes(AttributeHints, Result):
         """The relative entropy: 1 if every subject's class is certain, and 0 if all are even."""
         return self._source.classification.entropy
 
+    def rename(self, names: Any) -> "Classes":
+        """The same classes, with these names in every table, sentence and figure.
+
+        Their ``predictors``, ``outcome``, ``table`` and ``validate`` have the names too, and so has
+        a report that is given these classes.
+
+        Parameters
+        ----------
+        names : dict or list
+            By each class's number or present name. A class that a dict leaves out keeps its own.
+
+        Returns
+        -------
+        Classes
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().rename({0: "Stable", 1: "Declining"}).summary().index.tolist()
+        ['Stable', 'Declining']
+        """
+        with naming_classes(self._class_names):
+            return replace(self, _class_names=renamed(names, self.k))
+
+    @uses_class_names
+    def table(
+        self,
+        columns: Any,
+        data: Any,
+        *,
+        labels: dict[str, str] | None = None,
+        formatted: bool = False,
+    ) -> pd.DataFrame:
+        """A paper's first table: the subjects' characteristics, allowing for misclassification.
+
+        Each row is estimated as ``outcome`` would, from the subjects that have its variable. Pass
+        the table to a report's ``include``.
+
+        Parameters
+        ----------
+        columns : str or list of str
+            Each has one value for a subject. Write ``"C(stage)"`` if numbers stand for levels.
+        data : frame or list of frames
+            With the ids as a column or as its index, and a row for each subject or for each visit.
+            A list has a frame for each imputation, and the results are averaged.
+        labels : dict, optional
+            By column, its name and unit, as in a report.
+        formatted : bool
+            Whether to give text such as "54.2 (10.1)" and "38%", with standard deviations, the
+            numbers of subjects and of missing values, and a column for all.
+
+        Returns
+        -------
+        DataFrame
+            A column for each class. A number has a row with its mean, and a factor has a row with
+            the share of each level.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().table(["walk", "C(smoker)"], patients).index.tolist()
+        ['walk', 'smoker: 0', 'smoker: 1']
+        """
+        formatted = flag("formatted", formatted)
+        with labelling({} if labels is None else labels):
+            return Characteristics.of(self._source, texts("columns", columns), data).frame(
+                formatted
+            )
+
+    @uses_class_names
     def classification_table(self) -> pd.DataFrame:
         """The mean probability of each class among the subjects assigned to each.
 
@@ -121,6 +221,7 @@ class Classes(AttributeHints, Result):
         """
         return self._source.classification.table()
 
+    @uses_class_names
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each class's size, share, sharpness of classification and spread.
 
@@ -149,6 +250,7 @@ class Classes(AttributeHints, Result):
         """
         return self._source.summary(probability(prob)).assign(size=self._everyone.sizes)
 
+    @uses_class_names
     def curves(
         self,
         at: Any = None,
@@ -193,6 +295,7 @@ class Classes(AttributeHints, Result):
         prob = probability(prob)
         return self._by_outcome(outcome, lambda part: part.curves(x, at, prob, by))
 
+    @uses_class_names
     def contrasts(
         self,
         at: Any = None,
@@ -235,6 +338,7 @@ class Classes(AttributeHints, Result):
         prob = probability(prob)
         return self._by_outcome(outcome, lambda part: part.contrasts(x, at, prob))
 
+    @uses_class_names
     def effects(self, *, prob: float = 0.95, outcome: str | None = None) -> pd.DataFrame:
         """Each class's coefficients of ``class_covariates``, such as a treatment's.
 
@@ -273,6 +377,7 @@ class Classes(AttributeHints, Result):
         (table,) = tables.values()
         return table
 
+    @uses_class_names
     def plot(
         self,
         x: str | None = None,
@@ -282,6 +387,7 @@ class Classes(AttributeHints, Result):
         prob: float = 0.95,
         outcome: str | None = None,
         by: str | None = None,
+        labels: dict[str, str] | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot the classes' mean curves with their bands, over the members' paths.
@@ -307,6 +413,8 @@ class Classes(AttributeHints, Result):
             One outcome alone. By default each has a panel, and so has any event's survival.
         by : str, optional
             A covariate such as a trial's arm. Each class has a panel, with a curve for each value.
+        labels : dict, optional
+            By column, its name and unit for the axes.
         ax : matplotlib Axes, optional
             Where to draw a single panel.
 
@@ -326,20 +434,23 @@ class Classes(AttributeHints, Result):
 
         continuum = self._source.continuum
         if continuum is not None and all(each is None for each in (x, panels, paths, by, ax)):
-            return plot_variation(Modes(Components(continuum)), outcome, None)
+            with labelling(labels):
+                return plot_variation(Modes(Components(continuum)), outcome, None)
         if panels is None:
             panels = ax is None and self.k > _MAX_CLASSES_IN_PANEL
-        return plot_classes(
-            self._source,
-            x,
-            prob=probability(prob),
-            in_panels=flag("panels", panels),
-            has_paths=None if paths is None else flag("paths", paths),
-            outcome=outcome,
-            by=by,
-            ax=ax,
-        )
+        with labelling(labels):
+            return plot_classes(
+                self._source,
+                x,
+                prob=probability(prob),
+                in_panels=flag("panels", panels),
+                has_paths=None if paths is None else flag("paths", paths),
+                outcome=outcome,
+                by=by,
+                ax=ax,
+            )
 
+    @uses_class_names
     def classify(self, new: Any) -> pd.DataFrame:
         """The probabilities of new subjects' classes, from their visits so far.
 
@@ -371,8 +482,9 @@ class Classes(AttributeHints, Result):
             return Census.of(self._source, new).classification.by_subject()
         return self._source.classify(new)
 
+    @uses_class_names
     def predictors(
-        self, formula: str, data: Any, *, reference: int = 0, robust: bool = True
+        self, formula: str, data: Any, *, reference: int | str = 0, robust: bool = True
     ) -> ClassPredictors:
         """Who is in each class: a multinomial logit that allows for misclassification.
 
@@ -386,7 +498,7 @@ class Classes(AttributeHints, Result):
         data : frame or list of frames
             With the ids as a column or as its index, and a row for each subject or for each visit.
             A list has a frame for each imputation, and the results are pooled by Rubin's rules.
-        reference : int
+        reference : int or str
             The class that the others are compared with.
         robust : bool
             Whether a covariate may also shift a subject's level and trend within its class. False
@@ -413,12 +525,13 @@ class Classes(AttributeHints, Result):
             is_robust=flag("robust", robust),
         )
 
-    def membership(self, *, reference: int = 0) -> ClassPredictors:
+    @uses_class_names
+    def membership(self, *, reference: int | str = 0) -> ClassPredictors:
         """The multinomial logit that ``membership=`` has put into the fit itself.
 
         Parameters
         ----------
-        reference : int
+        reference : int or str
             The class that the others are compared with.
 
         Returns
@@ -437,6 +550,7 @@ class Classes(AttributeHints, Result):
         """
         return predictors_in_fit(self._source, self._class(reference))
 
+    @uses_class_names
     def outcome(
         self,
         formula: str,
@@ -444,7 +558,7 @@ class Classes(AttributeHints, Result):
         *,
         family: str = "gaussian",
         sigma: str = "separate",
-        reference: int = 0,
+        reference: int | str = 0,
         breaks: Any = None,
         robust: bool = True,
     ) -> ClassOutcome | CompetingRisks:
@@ -467,7 +581,7 @@ class Classes(AttributeHints, Result):
         sigma : {"separate", "shared"}
             Whether a Gaussian outcome's ``sigma`` is each class's own. The estimates depend on that
             only under ``robust=False``.
-        reference : int
+        reference : int or str
             The class whose hazard ratio is 1.
         breaks : list of float, optional
             Where the hazard may change. By default the events set up to 12 pieces.
@@ -498,12 +612,13 @@ class Classes(AttributeHints, Result):
         )
         return fit_outcome(self._source, request, data)
 
-    def hazards(self, *, reference: int = 0, prob: float = 0.95) -> pd.DataFrame:
+    @uses_class_names
+    def hazards(self, *, reference: int | str = 0, prob: float = 0.95) -> pd.DataFrame:
         """Each class's hazard of the fit's ``event=``, at the means of its covariates.
 
         Parameters
         ----------
-        reference : int
+        reference : int or str
             The class whose hazard ratio is 1.
         prob : float
             The level of the intervals.
@@ -531,6 +646,7 @@ class Classes(AttributeHints, Result):
         """
         return self._source.hazards("hazards").table(self._class(reference), probability(prob))
 
+    @uses_class_names
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had no cause of the fit's ``event=``; see ``hazards``.
 
@@ -557,6 +673,7 @@ class Classes(AttributeHints, Result):
         """
         return self._source.hazards("survival").survival(at, probability(prob))
 
+    @uses_class_names
     def incidence(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had each cause of the fit's ``event=`` first.
 
@@ -583,12 +700,49 @@ class Classes(AttributeHints, Result):
         """
         return self._source.hazards("incidence").incidence(at, probability(prob))
 
-    def _class(self, reference: object) -> int:
-        return whole_number("reference", reference, 0, self.k - 1)
+    @uses_class_names
+    def validate(
+        self, new: Any, *, margin: float = 1.0, progress: bool | str = "auto"
+    ) -> ClassValidation:
+        """In a second cohort, whether each class is the same, changed or absent, and any new ones.
 
+        The model is fitted again to the second cohort's visits, and the mean curves are compared.
+
+        Parameters
+        ----------
+        new : frame
+            Other subjects, laid out as the fitted data. Any sites and sampling weights count if it
+            has their columns. An event and the covariates of ``membership=`` are not used.
+        margin : float
+            A class is the same if its mean curve has moved by less than this. It is a Mahalanobis
+            distance over a subject's visits, so 1 is one standard deviation of the class's members.
+        progress : bool or "auto"
+            Whether to show a progress bar; by default in a terminal or a notebook.
+
+        Returns
+        -------
+        ClassValidation
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> first, second = (sb.simulate.class_study(500, seed=seed) for seed in (2, 3))
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", first, k=2, seed=1)
+        >>> validation = fit.classes().validate(second)
+        >>> validation.summary()["status"].tolist(), validation.new_classes
+        (['same', 'same'], 0)
+        """
+        check_progress(progress)
+        return validate(self._source, new, number("margin", margin, 0, _MAX_MARGIN), progress)
+
+    def _class(self, reference: object) -> int:
+        return class_number("reference", reference, self.k)
+
+    @uses_class_names
     def _warnings(self) -> list[PendingWarning]:
         return self._source.warnings()
 
+    @uses_class_names
     def _blocks(self) -> list[Block]:
         finding, *others = self._source.blocks()
         return [finding, *census_blocks(self._census, self._source), *others]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import rounded
+from stickbreak._base.tenses import Tense, present
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._mixed.model.axis import Axis
 
@@ -162,12 +163,17 @@ def stays(curve: MeanCurve, values: Floats) -> bool:
     return all(-margin < change.lower and change.upper < margin for change in changes)
 
 
-def course_text(turns: MeanCurve, axis: Axis, is_steady: bool, response_sd: float) -> str:
+def course_text(
+    turns: MeanCurve, axis: Axis, is_steady: bool, response_sd: float, tense: Tense = present
+) -> str:
     """What follows "Mean y", given the curve at its turns alone."""
-    times = [f"{axis.name} {axis.text(time)}" for time in turns.times]
+    times = [axis.at(time) for time in turns.times]
     if len(times) == 1:
         level = rounded(turns.means[0], abs(turns.means[0]))
-        return f"is {level} at {times[0]}, and too few are seen at other times to show a change."
+        return (
+            f"{tense('is')} {level} at {times[0]}, and too few {tense('are')} seen at other "
+            "times to show a change."
+        )
     changes = [turns.change(start, start + 1) for start in range(len(times) - 1)]
     # A class that never leaves an end of the scale has intervals of no width.
     precision = max(min(map(_precision, changes)), _FINEST_SD_SHARE * response_sd)
@@ -179,15 +185,17 @@ def course_text(turns: MeanCurve, axis: Axis, is_steady: bool, response_sd: floa
     if len(changes) == 1 and not changes[0].excludes_zero:
         (only,) = changes
         interval = f"{turns.INTERVAL} {text(only.lower)} to {text(only.upper)}"
-        course = f"shows no clear change from {points[0]} to {points[1]}"
+        course = f"{tense('shows')} no clear change from {points[0]} to {points[1]}"
         if is_steady:
-            course = f"stays near {text(turns.means.mean())} from {times[0]} to {times[1]}"
-        return f"{course}: the difference is {text(only.estimate)} ({interval})."
+            course = (
+                f"{tense('stays')} near {text(turns.means.mean())} from {times[0]} to {times[1]}"
+            )
+        return f"{course}: the difference {tense('is')} {text(only.estimate)} ({interval})."
     steps: list[str] = []
     for change, end in zip(changes, points[1:], strict=True):
         sign = np.sign(change.estimate)
         lower, upper = sorted([sign * change.lower, sign * change.upper])
-        verb = "rises" if sign > 0 else "falls"
+        verb = tense("rises" if sign > 0 else "falls")
         start = "" if steps else f" from {points[0]}"
         steps.append(
             f"{verb}{start} to {end}, by {text(abs(change.estimate))} ({turns.INTERVAL} "

@@ -1,11 +1,15 @@
 """How the classes were related to other variables: as a record, and then in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from stickbreak._base.checks import counted
+from stickbreak._base.class_names import (
+    names_in_use,
+)
 from stickbreak._classes.classification import Classification
 from stickbreak._files import Record, register, saved
+from stickbreak._mixed.model.subject_columns import SubjectColumns
 
 
 class Estimator(Enum):
@@ -40,7 +44,9 @@ _NAMES = {
 }
 
 
-@saved("bayes.class_estimation", "estimator notes class_sizes n_unusual entropy")
+@saved(
+    "bayes.class_estimation", "estimator notes class_sizes n_unusual entropy class_names references"
+)
 @dataclass(frozen=True)
 class Estimation:
     """``notes`` has sentences on the classes' distinctness and on the factors' reference levels.
@@ -53,15 +59,26 @@ class Estimation:
     class_sizes: list[int] | None = None
     n_unusual: int = 0
     entropy: float | None = None
+    class_names: tuple[str, ...] = ()
+    # By factor, its reference level.
+    references: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, estimator: Estimator, classification: Classification, notes: str) -> "Estimation":
+    def of(
+        cls,
+        estimator: Estimator,
+        classification: Classification,
+        caveat: str,
+        columns: SubjectColumns,
+    ) -> "Estimation":
         return cls(
             estimator=estimator,
-            notes=notes.strip(),
+            notes=(caveat + columns.reference_note).strip(),
             class_sizes=classification.sizes.tolist(),
             n_unusual=int(classification.is_unusual.sum()),
             entropy=classification.entropy,
+            class_names=names_in_use(),
+            references=columns.references,
         )
 
     @property

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.model.fitted import FittedOutcome
 
 
 @dataclass(frozen=True)
 class ObservedOutcome:
-    """``values`` and ``subjects`` are by row. ``label`` is for the axis of a plot."""
+    """``values`` and ``subjects`` are by row."""
 
     values: Floats
     subjects: Integers
-    mean_name: str
-    label: str
+    model: FittedOutcome
     is_categorical: bool = False
     is_count: bool = False
 
@@ -24,11 +26,29 @@ class ObservedOutcome:
         return cls(
             values=observed_values(model),
             subjects=model.design.groups[0].subjects.find(model.observations.sample),
-            mean_name=_mean_name(model),
-            label=_axis_label(model),
+            model=model,
             is_categorical=is_categorical(model),
             is_count=model.family.is_count,
         )
+
+    @property
+    def mean_name(self) -> str:
+        """What a curve shows, to start a sentence with."""
+        response = self.model.design.response
+        if response.outcomes is None and is_binary(self.model):
+            return f"The probability of {label(response.name)}"
+        return self.model.family.mean_name(self.model.design)
+
+    @property
+    def axis_label(self) -> str:
+        response = self.model.design.response
+        if is_binary(self.model):
+            return self.mean_name.removeprefix("The ")
+        if response.outcomes is not None:
+            return self.mean_name
+        if self.model.family.trials or len(response.parts) > 1:
+            return f"{label(response.name)} (share)"
+        return label(response.name)
 
 
 def observed_values(model: FittedOutcome) -> Floats:
@@ -50,7 +70,7 @@ def is_categorical(model: FittedOutcome) -> bool:
 def model_scale(model: FittedOutcome) -> str:
     """That of the coefficients and the random effects, to follow the word "on"."""
     family = model.family
-    name = model.design.response.name
+    name = label(model.design.response.name)
     transform = None if family.scale is None else family.scale.transform
     if transform not in (None, "log"):
         return f"the transformed scale, on which {name} has a standard deviation of 1"
@@ -58,22 +78,3 @@ def model_scale(model: FittedOutcome) -> str:
     if link == "identity":
         return f"the scale of {name}"
     return "the log odds scale" if link == "logit" else f"the {link} scale"
-
-
-def _mean_name(model: FittedOutcome) -> str:
-    """What a curve shows, to start a sentence with."""
-    response = model.design.response
-    if response.outcomes is None and is_binary(model):
-        return f"The probability of {response.name}"
-    return model.family.mean_name(model.design)
-
-
-def _axis_label(model: FittedOutcome) -> str:
-    response = model.design.response
-    if is_binary(model):
-        return _mean_name(model).removeprefix("The ")
-    if response.outcomes is not None:
-        return _mean_name(model)
-    if model.family.trials or len(response.parts) > 1:
-        return f"{response.name} (share)"
-    return response.name

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import require_memory, unknown
+from stickbreak._base.class_names import (
+    START,
+)
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
 from stickbreak._classes.classification import Classification
@@ -24,10 +27,8 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 # A column with more values is no arm of a study.
 _MAX_ARMS = 10
-# What a class is compared with for its own change.
-_START = "start"
 
-# By class and printed time, such as (0, "age 5").
+# By class and printed time, such as (0, "5.2").
 ReportedMeans: TypeAlias = dict[tuple[int, str], Floats]
 
 
@@ -154,7 +155,7 @@ class OutcomeSource(ABC):
         if not rows:
             raise InputError("one class at one time has nothing to contrast. Pass several as at.")
         codes = sorted(rows)
-        levels: list[Any] = [range(k), [*range(k), _START], axis.labels(points)]
+        levels: list[Any] = [range(k), [*range(k), START], axis.labels(points)]
         index = pd.MultiIndex(
             levels, np.transpose(codes).tolist(), names=["class", "versus", axis.name]
         )
@@ -169,6 +170,5 @@ class OutcomeSource(ABC):
         """Of ``means`` by class and time, those that the class's visits span, time after time."""
         is_spanned = axis.is_spanned(times, axis.spans(self.row_labels, self.classification.k))
         return {
-            (h, f"{axis.name} {axis.text(times[j])}"): means[h, j]
-            for j, h in np.argwhere(is_spanned.T).tolist()
+            (h, axis.text(times[j])): means[h, j] for j, h in np.argwhere(is_spanned.T).tolist()
         }

@@ -9,6 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stickbreak._base.class_names import (
+    class_title,
+)
+from stickbreak._base.labels import (
+    label,
+    level_name,
+)
 from stickbreak._base.printing import percent
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
@@ -18,7 +25,7 @@ from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.source import ClassSource
 from stickbreak._design.frames.variables import positions_in
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._plots.canvas import literal
+from stickbreak._plots.canvas import LEGEND_WIDTH, literal, wrapped
 from stickbreak._plots.clusters import ClusterCurve, draw_arms, draw_cluster_panels, draw_clusters
 from stickbreak._plots.estimates import draw_incidence, draw_survival
 from stickbreak._plots.paths import Paths
@@ -67,8 +74,8 @@ def paths_along(observed: ObservedOutcome, axis: Axis) -> Paths:
         x=axis.values,
         y=observed.values,
         subjects=observed.subjects,
-        x_name=axis.name,
-        y_name=observed.label,
+        x_name=label(axis.name),
+        y_name=observed.axis_label,
         is_dates=axis.is_dates,
         ticks=axis.ticks,
         is_coarse=observed.is_categorical,
@@ -91,7 +98,7 @@ def _plot_arms(
     for h, memberships in enumerate(classification.memberships.T * source.weights):
         curves = [
             ClusterCurve(
-                literal(f"{arms.name} = {arm}"),
+                literal(f"{label(str(arms.name))} = {level_name(str(arms.name), arm)}"),
                 grid,
                 bands.loc[[h]].iloc[j * len(grid) :][: len(grid)],
                 memberships * (of_subjects == j),
@@ -116,9 +123,10 @@ def _legend_entry(classification: Classification, h: int) -> str:
     share = percent(classification.shares[h])
     if classification.k == 1:
         return f"Mean (n = {size:,})"
+    name = wrapped(class_title(h), LEGEND_WIDTH)
     if classification.sizes_show_shares:
-        return f"Class {h}: {share} (n = {size:,})"
-    return f"Class {h}: share {share}, {size:,} assigned"
+        return f"{name}: {share} (n = {size:,})"
+    return f"{name}: share {share}, {size:,} assigned"
 
 
 def _event_plots(hazards: ClassHazards, prob: float) -> list[Callable[[Axes | None], Figure]]:

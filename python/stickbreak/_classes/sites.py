@@ -2,7 +2,13 @@
 
 import numpy as np
 
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.intervals import critical_value
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.printing import Block, percent
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
@@ -41,7 +47,7 @@ def site_blocks(classification: Classification, design: SamplingDesign | None) -
     if p_value >= _LEVEL:
         return []
     text = (
-        f"The levels of {design.sites.name} differ in their shares of the classes (p-value "
+        f"The levels of {label(design.sites.name)} differ in their shares of the classes (p-value "
         f"{p_text(p_value)})."
     )
     totals = design.totals(classification.probabilities * design.weights[:, None])
@@ -51,7 +57,7 @@ def site_blocks(classification: Classification, design: SamplingDesign | None) -
         h = 1 + int(np.ptp(shares[:, 1:], axis=0).argmax())
         which = "them" if is_large.all() else f"those with {_MIN_QUOTED_SIZE} subjects or more"
         text += (
-            f" Among {which}, class {h} has from {percent(shares[:, h].min())} to "
+            f" Among {which}, {class_phrase(h)} has from {percent(shares[:, h].min())} to "
             f"{percent(shares[:, h].max())} of the subjects."
         )
     return [text]

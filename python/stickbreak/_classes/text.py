@@ -1,11 +1,20 @@
 """The sentences and tables that describe classes, whichever kind of fit they come from."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, listed
+from stickbreak._base.class_names import (
+    class_title,
+)
 from stickbreak._base.identifiers import identifying
+from stickbreak._base.labels import (
+    time_text,
+)
 from stickbreak._base.printing import Block, percent, ratio_with_interval, rounded, with_interval
+from stickbreak._base.tenses import Tense, present
 from stickbreak._classes import course
 from stickbreak._classes.classification import Classification
 from stickbreak._classes.hazards import ClassHazards
@@ -43,11 +52,11 @@ def _opening(classification: Classification, h: int) -> str:
         return f"In the one class: {size}." if classification.is_unusual.any() else f"All {size}."
     share = percent(classification.shares[h])
     if classification.sizes_show_shares:
-        return f"Class {h}: {size} ({share})."
-    return f"Class {h}: {size} assigned, and an estimated share of {share}."
+        return f"{class_title(h)}: {size} ({share})."
+    return f"{class_title(h)}: {size} assigned, and an estimated share of {share}."
 
 
-def course_sentences(outcome: OutcomeSource) -> list[str]:
+def course_sentences(outcome: OutcomeSource, tense: Tense = present) -> list[str]:
     """A sentence for each class, if the outcome runs along a time."""
     axis = outcome.time_axis
     if axis is None:
@@ -58,7 +67,7 @@ def course_sentences(outcome: OutcomeSource) -> list[str]:
     sentences = []
     for own, rows in zip(outcome.courses(axis, times), members, strict=True):
         is_steady = course.stays(own.curve, observed.values[rows])
-        text = course.course_text(own.turns, axis, is_steady, float(observed.values.std()))
+        text = course.course_text(own.turns, axis, is_steady, float(observed.values.std()), tense)
         sentences.append(f"{observed.mean_name} {text}")
     return sentences
 
@@ -92,27 +101,33 @@ def key_to_shares(source: ClassSource, model: FittedOutcome) -> str:
 
 
 def mean_blocks(outcome: OutcomeSource, max_rows: int | None = None) -> list[Block]:
-    """A title and a table, in which a cell is empty where the class has no visits."""
+    table = mean_table(outcome)
+    if table is None:
+        return []
+    title = f"{outcome.observed.mean_name}, with 95% {outcome.INTERVAL_KIND} intervals"
+    if has_dropout(outcome):
+        title += ". Subjects who left earlier count as if they had stayed"
+    return [f"{title}:", _with_row_names(table[:max_rows], outcome.classification)]
+
+
+def mean_table(outcome: OutcomeSource) -> pd.DataFrame | None:
+    """Class by time. A cell is empty where the class has no visits."""
     intervals = outcome.reported_intervals()
     if not intervals:
-        return []
+        return None
     texts = with_interval(pd.DataFrame(list(intervals.values())))
     cells = pd.Series(texts, pd.MultiIndex.from_tuples(intervals))
     table = cells.unstack(fill_value="")[cells.index.unique(level=1)]
-    table = table.reindex(outcome.classification.numbers, fill_value="")[:max_rows]
-    return [_title_of_means(outcome), _with_row_names(table, outcome.classification)]
+    table = table.rename(columns=partial(time_text, outcome.axis(None).name))
+    return table.reindex(outcome.classification.numbers, fill_value="")
 
 
-def _title_of_means(outcome: OutcomeSource) -> str:
-    axis = outcome.time_axis
-    assert axis is not None
-    title = f"{outcome.observed.mean_name}, with 95% {outcome.INTERVAL_KIND} intervals"
+def has_dropout(outcome: OutcomeSource) -> bool:
+    axis = outcome.axis(None)
     exits = pd.Series(axis.values).groupby(outcome.observed.subjects).max()
     # By a fifth of the whole time before the last that is printed.
     left_early = exits < axis.reported_times()[-1] - np.ptp(axis.values) / 5
-    if left_early.mean() > _NOTABLE_DROPOUT:
-        return f"{title}. Subjects who left earlier count as if they had stayed:"
-    return f"{title}:"
+    return bool(left_early.mean() > _NOTABLE_DROPOUT)
 
 
 def hazard_blocks(hazards: ClassHazards, classification: Classification) -> list[Block]:

@@ -3,6 +3,7 @@
 import io
 import math
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -14,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from stickbreak._base.document import PICTURE_DPI
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.html_page import Picture
 from stickbreak._base.types import Floats
 
 # Okabe and Ito's colours, which stay distinct under colour blindness, without the faint yellow.
@@ -26,8 +27,9 @@ _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.4)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2
 _MARKERS = "osD^v"
 # A longer legend gets another column.
 _MAX_LEGEND_ROWS = 18
-# Enough for print.
-_PICTURE_DPI = 200
+# In characters: of a line in an axis's label, and of a name in a legend or a panel's title.
+_LABEL_WIDTH = 34
+LEGEND_WIDTH = 20
 # A narrower figure has larger letters on a phone.
 _PICTURE_SCALE = 0.85
 # A plot in a stack gets this share of its own height.
@@ -45,6 +47,8 @@ class _Row:
 
 # The row that is being drawn.
 _ROW: ContextVar[_Row | None] = ContextVar("row", default=None)
+# Whether figures are made for a document, of which pyplot is not to know.
+_IS_DETACHED: ContextVar[bool] = ContextVar("is detached", default=False)
 
 
 def colour_of(number: int) -> str:
@@ -71,6 +75,11 @@ def literal(label: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+def wrapped(label: str, width: int = _LABEL_WIDTH) -> str:
+    """A literal label, in lines that a small panel has room for."""
+    return literal(textwrap.fill(label, width, break_on_hyphens=False))
+
+
 def stacked(plots: Sequence[Callable[[], Figure]]) -> Figure:
     """One figure with each of the plots in a row of its own."""
     figure = new_figure(1, 1)
@@ -91,11 +100,13 @@ def stacked(plots: Sequence[Callable[[], Figure]]) -> Figure:
 
 def new_figure(width: float, height: float) -> Figure:
     """Inside ``stacked``, the plot's row stands in for a figure."""
-    from matplotlib import pyplot
-
     if (row := _ROW.get()) is not None:
         row.width, row.height = width, height
         return cast(Figure, row.figure)
+    if _IS_DETACHED.get():
+        return Figure(figsize=(width, height), layout="constrained")
+
+    from matplotlib import pyplot
 
     figure = pyplot.figure(figsize=(width, height), layout="constrained")
     if "ipykernel" in sys.modules and "inline" in pyplot.get_backend():
@@ -178,15 +189,19 @@ def legend_beside(ax: Axes, title: str | None = None) -> None:
     )
 
 
-def as_picture(figure: Figure, caption: str) -> Picture:
-    """Closes the figure."""
-    from matplotlib import pyplot
-
+def as_png(plot: Callable[[], Figure]) -> bytes:
+    token = _IS_DETACHED.set(True)
+    try:
+        figure = plot()
+    finally:
+        _IS_DETACHED.reset(token)
     figure.set_size_inches(figure.get_size_inches() * _PICTURE_SCALE)
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_PICTURE_DPI, metadata={"Software": None})
-    pyplot.close(figure)
-    return Picture(png.getvalue(), round(100 * figure.get_figwidth()), caption)
+    # The tight box grows to hold any text that the layout has found no room for.
+    figure.savefig(
+        png, format="png", dpi=PICTURE_DPI, bbox_inches="tight", metadata={"Software": None}
+    )
+    return png.getvalue()
 
 
 def whole_ticks(ax: Axes, x: Floats) -> None:

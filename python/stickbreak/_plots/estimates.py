@@ -6,9 +6,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
+from stickbreak._base.class_names import (
+    class_title,
+)
+from stickbreak._base.labels import event_label
+from stickbreak._base.labels import label as column_label
 from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import (
     GREY,
+    LEGEND_WIDTH,
     colour_of,
     legend_beside,
     literal,
@@ -16,10 +22,17 @@ from stickbreak._plots.canvas import (
     note,
     panel,
     style,
+    wrapped,
 )
 
 # The axis of ratios ends here, and longer intervals run off it.
 _MAX_LOG_RATIO = np.log(300)
+# In characters, of a class's name below its estimate.
+_TICK_WIDTH = 11
+
+
+def _entry(number: int) -> str:
+    return wrapped(class_title(number), LEGEND_WIDTH)
 
 
 def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
@@ -37,13 +50,13 @@ def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
         y = np.arange(len(terms)) + 0.6 * (place - (len(classes) - 1) / 2) / len(classes)
         colour = colour_of(number)
         ax.hlines(y, lower, upper, color=colour, lw=1.6)
-        ax.plot(estimate, y, marker(number), color=colour, label=f"Class {number}")
+        ax.plot(estimate, y, marker(number), color=colour, label=_entry(number))
     ends = np.clip(
         [min(logs["lower"].min(), 0), max(logs["upper"].max(), 0)], -_MAX_LOG_RATIO, _MAX_LOG_RATIO
     )
     span = max(float(np.ptp(ends)), 0.01)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
-    ax.set(xscale="log", xlim=np.exp(ends + 0.05 * span * np.array([-1, 1])), xlabel=label)
+    ax.set(xscale="log", xlim=np.exp(ends + 0.05 * span * np.array([-1, 1])), xlabel=wrapped(label))
     ax.xaxis.set_major_locator(LogLocator(subs=_ticks_per_decade(span)))
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -77,8 +90,10 @@ def draw_by_class(table: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
         colour = colour_of(number)
         ax.plot(number, estimate, marker(number), color=colour)
         ax.vlines(number, lower, min(upper, 1e100), color=colour, lw=1.6)
-    ax.set_xticks(range(len(table)), [f"Class {number}" for number in table.index])
-    ax.set(xlim=(-0.5, len(table) - 0.5), ylabel=literal(label))
+    ax.set_xticks(
+        range(len(table)), [wrapped(class_title(number), _TICK_WIDTH) for number in table.index]
+    )
+    ax.set(xlim=(-0.5, len(table) - 0.5), ylabel=wrapped(label))
     return figure
 
 
@@ -89,10 +104,10 @@ def _draw_bands(bands: pd.DataFrame, ends: Floats, ax: Axes) -> None:
         line = style(number)
         band = band[band.index <= end]
         x = band.index.to_numpy()
-        label = f"Class {number}" if len(ends) > 1 else "All"
+        label = _entry(number) if len(ends) > 1 else "All"
         ax.fill_between(x, band["lower"], band["upper"], color=line["color"], alpha=0.2, lw=0)
         ax.plot(x, band["estimate"], lw=2.2, label=label, **line)
-    ax.set_xlabel(literal(bands.index.names[1]))
+    ax.set_xlabel(wrapped(column_label(str(bands.index.names[1]))))
     legend_beside(ax)
 
 
@@ -116,5 +131,5 @@ def draw_incidence(bands: pd.DataFrame, cause: str, ends: Floats, ax: Axes | Non
     """``bands`` is by that one cause, class and time."""
     figure, ax = panel(ax)
     _draw_bands(bands.droplevel("cause"), ends, ax)
-    ax.set(ylabel=literal(f"cumulative incidence of {cause}"), ylim=(0, None))
+    ax.set(ylabel=wrapped(f"cumulative incidence of {event_label(cause)}"), ylim=(0, None))
     return figure

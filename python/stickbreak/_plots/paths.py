@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._plots.canvas import literal, show_dates, whole_ticks
+from stickbreak._plots.canvas import literal, show_dates, whole_ticks, wrapped
 
 # With more visit times than this, means are of bins of time.
 _MAX_BINS = 12
@@ -64,4 +64,4 @@ class Paths:
             ax.set_xticks(list(self.ticks), list(map(literal, self.ticks.values())))
         else:
             whole_ticks(ax, self.x)
-        ax.set(xlabel=literal(self.x_name), ylabel=literal(self.y_name))
+        ax.set(xlabel=wrapped(self.x_name), ylabel=wrapped(self.y_name))

@@ -1,6 +1,5 @@
 """Centile curves over the subjects' paths, above a panel for each principal component."""
 
-import textwrap
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,16 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.spacing import scattered
 from stickbreak._base.types import Floats
-from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, literal, new_figure, note, panel
+from stickbreak._plots.canvas import (
+    COLOURS,
+    GREY,
+    legend_beside,
+    literal,
+    new_figure,
+    note,
+    panel,
+    wrapped,
+)
 from stickbreak._plots.paths import Paths
 
 # The median, and the ends of two bands.
@@ -88,7 +96,7 @@ def _draw_mode(ax: Axes, paths: Paths, mode: Mode) -> None:
     ax.plot(mode.x, high, color=COLOURS[0], label="+2 sd")
     ax.plot(mode.x, middle, ":", color="black", label="0")
     ax.plot(mode.x, low, "--", color=COLOURS[1], label="\N{MINUS SIGN}2 sd")
-    ax.set_title(literal(textwrap.fill(mode.title, _TITLE_WIDTH)), fontsize="medium")
+    ax.set_title(wrapped(mode.title, _TITLE_WIDTH), fontsize="medium")
     paths.label(ax)
     if mode.is_timing:
-        ax.set_ylabel(literal(f"rate of change in {paths.y_name}"))
+        ax.set_ylabel(wrapped(f"rate of change in {paths.y_name}"))

@@ -3,7 +3,7 @@
 from stickbreak._base.types import Floats
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._design.studies.sampling import is_weighted
-from stickbreak._mixed.model.time_axis import class_covariates
+from stickbreak._mixed.model.time_axis import common_covariates
 from stickbreak._mixed.posterior.diagnostics import parameter_convergence
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -33,16 +33,12 @@ def covariate_draws(posterior: Posterior) -> Draws:
 
 def _covariate_names(outcome: OutcomePosterior) -> list[str]:
     model = outcome.model
-    by_class = class_covariates(model, outcome.time) if model.design.groups else []
-    names = []
-    for j, (name, column) in enumerate(zip(model.names, model.design.fixed, strict=True)):
-        is_intercept = not column.parts
-        if is_intercept or column.name in by_class or j in model.coordinates.aliased:
-            continue
-        is_interaction = len(column.parts) > 1
-        if is_interaction or outcome.time not in model.design.numeric_covariates([column]):
-            names.append(name)
-    return names
+    common = common_covariates(model, outcome.time)
+    return [
+        name
+        for j, (name, column) in enumerate(zip(model.names, model.design.fixed, strict=True))
+        if column in common and j not in model.coordinates.aliased
+    ]
 
 
 def reported_draws(clustering: Clustering) -> list[Draws]:

@@ -9,6 +9,9 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
 from stickbreak._classes.observed import ObservedOutcome
@@ -278,7 +281,7 @@ def plot_check(
         axis.values[rows],
         y,
         replicates,
-        names=(axis.name, model.design.response.name),
+        names=(label(axis.name), label(model.design.response.name)),
         discrete=model.family.is_discrete,
         ax=ax,
     )
@@ -288,7 +291,7 @@ def plot_check(
 
 
 def _distribution_check(model: Model, y: Floats, replicates: Floats, ax: Axes | None) -> Figure:
-    name = model.design.response.name
+    name = label(model.design.response.name)
     scale = model.family.scale
     if scale is not None and (scale.is_whole or np.isfinite(scale.limits).any()):
         return checks.draw_share_check(y, replicates, _ranges(model, scale, y), name, ax)

@@ -71,6 +71,11 @@ def bootstrap_blocks(*, k: int, statistic: float, p_value: float, n_replicates: 
     ]
 
 
+def model_lines(estimate: LatentEstimate, seed: int) -> str:
+    model = estimate.model
+    return "\n".join([_heading(model, seed), *_notes(model), *_site_notes(estimate)])
+
+
 def _heading(model: LatentModel, seed: int) -> str:
     lines = [
         f"Latent class {_title(outcome)}: {_specification(outcome)}" for outcome in model.outcomes

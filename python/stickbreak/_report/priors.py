@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from stickbreak._base.identifiers import on_screen
 from stickbreak._base.values import prior_text
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._process.specification import process_name
@@ -9,7 +10,7 @@ from stickbreak.priors import HuangWand, Whitened
 
 
 def prior_listing(model: JointModel) -> str:
-    lines = ["Priors (the defaults take their scale from the data; see fit.priors)"]
+    lines = [f"Priors (the defaults take their scale from the data{on_screen('; see fit.priors')})"]
     for key, given in model.priors.items():
         if isinstance(given, dict):
             lines += [f"  {key}: {name}: {_prior(prior)}" for name, prior in given.items()]

@@ -73,8 +73,9 @@ def _written_model(posterior: Posterior) -> list[Block]:
 
 def call_code(posterior: Posterior) -> Code:
     formula = posterior.model.formula
+    run = {"draws": posterior.settings.draws, "seed": posterior.settings.seed}
     if posterior.call is not None:
-        return posterior.call.code(formula, posterior.settings)
+        return posterior.call.code("bayes", formula, **run)
     known = Call({"family": repr(posterior.first.model.family.name)})
-    code = known.code(formula, posterior.settings)
+    code = known.code("bayes", formula, **run)
     return Code(f"# The file does not record any further arguments.\n{code}")

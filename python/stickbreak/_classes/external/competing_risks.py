@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import choice, probability, whole_number
+from stickbreak._base.class_names import (
+    class_phrase,
+    uses_class_names,
+)
 from stickbreak._base.printing import Block, with_interval
 from stickbreak._classes.estimation import Estimation
 from stickbreak._classes.external.incidence import incidence_table, survival_table
@@ -54,6 +58,7 @@ class CompetingRisks(Result):
         """The number of subjects that were used."""
         return self._causes[0].n_subjects
 
+    @uses_class_names
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each class's cause-specific hazard ratios.
 
@@ -80,6 +85,7 @@ class CompetingRisks(Result):
         """
         return self._by_cause([cause.summary(prob) for cause in self._causes])
 
+    @uses_class_names
     def contrasts(self, prob: float = 0.95) -> pd.DataFrame:
         """Compare each pair of classes by the log of each cause's hazard ratio.
 
@@ -157,6 +163,7 @@ class CompetingRisks(Result):
         """
         return self._by_label[self._label(cause)].test()
 
+    @uses_class_names
     def incidence(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had each event first, at the covariates' means.
 
@@ -189,6 +196,7 @@ class CompetingRisks(Result):
         hazards = {label: cause._hazard for label, cause in self._by_label.items()}
         return incidence_table(hazards, at, probability(prob))
 
+    @uses_class_names
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had none of the events, at the covariates' means.
 
@@ -217,6 +225,7 @@ class CompetingRisks(Result):
         """
         return survival_table([cause._hazard for cause in self._causes], at, probability(prob))
 
+    @uses_class_names
     def plot(
         self, *, cause: int | str | None = None, prob: float = 0.95, ax: "Axes | None" = None
     ) -> "Figure":
@@ -260,6 +269,10 @@ class CompetingRisks(Result):
         return self._causes[0]._estimation
 
     @property
+    def _class_names(self) -> tuple[str, ...]:
+        return self._estimation.class_names
+
+    @property
     def _n_imputations(self) -> int:
         return self._causes[0]._n_imputations
 
@@ -276,26 +289,31 @@ class CompetingRisks(Result):
     def _by_cause(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(tables, keys=list(self._by_label), names=["cause"])
 
+    @uses_class_names
     def _blocks(self) -> list[Block]:
         first = self._causes[0]
         blocks: list[Block] = [
-            f"Competing risks by class: {self.formula}\nCause-specific hazard ratios against class "
-            f"{first.reference}, with 95% intervals. Any other status is censoring. "
-            f"{first._description}"
+            f"Competing risks by class: {self.formula}\nCause-specific hazard ratios against "
+            f"{class_phrase(first.reference)}, with 95% intervals. Any other status is "
+            f"censoring. {first._description}"
         ]
         for cause in self._causes:
             blocks += [f"Of {cause._name}:", *cause._tables()]
         return [*blocks, *self._incidence_blocks()]
 
-    def _incidence_blocks(self) -> list[Block]:
-        """At a round time near the median follow-up."""
-        first = self._causes[0]
-        observed = first._hazard.observed
+    @property
+    def _reported_time(self) -> tuple[str, float]:
+        """Its column, and a round value near the median follow-up."""
+        observed = self._causes[0]._hazard.observed
         median = float(f"{np.median(observed.follow_up.exit):.2g}")
-        time = float(np.clip(median, observed.breaks[0], observed.breaks[-1]))
+        return observed.time, float(np.clip(median, observed.breaks[0], observed.breaks[-1]))
+
+    def _incidence_blocks(self) -> list[Block]:
+        first = self._causes[0]
+        column, time = self._reported_time
         cells = np.reshape(with_interval(self.incidence([time])), (len(self._causes), -1))
         adjusted = ", at the covariates' means" if first._names else ""
         return [
-            f"Cumulative incidence by {observed.time} = {time:g}{adjusted}:",
+            f"Cumulative incidence by {column} = {time:g}{adjusted}:",
             pd.DataFrame(cells.T, first._classes, [cause._name for cause in self._causes]),
         ]

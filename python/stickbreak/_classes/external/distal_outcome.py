@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import choice, listed, quoted
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.exceptions import (
     DataWarning,
     InputError,
@@ -252,10 +255,10 @@ class _OutcomeModel:
         if separating := [name for j, name in enumerate(names) if is_diverging[k + j]]:
             problem = f"{listed(separating)} can predict {cause.name} perfectly"
         elif is_diverging[:k].any() and not warnings:
-            classes = listed(np.flatnonzero(is_diverging[:k]))
+            classes = class_phrase(np.flatnonzero(is_diverging[:k]))
             lacking = "no values" if self.is_of_means else "no events, or only events,"
             problem = (
-                f"once misclassification is allowed for, class {classes} seems to have {lacking} "
+                f"once misclassification is allowed for, {classes} seems to have {lacking} "
                 f"of {cause.name}"
             )
         else:
@@ -269,24 +272,7 @@ class _OutcomeModel:
         if step.means is None:
             logs = step.parameters[self.n_coefficients :].clip(max=_MAX_LOG_SIGMA)
             return np.exp(np.resize(logs, self.k))
-        from scipy.optimize import nnls
-
-        outcome = self.rows.outcome
-        probabilities = step.probabilities
-        mixed = (probabilities * step.means).sum(axis=1)
-        between = (probabilities * (step.means - mixed[:, None]) ** 2).sum(axis=1)
-        roots = np.sqrt(self.subjects.weights)
-        excess = (outcome.response - mixed) ** 2 - between
-        error_variances = nnls(roots[:, None] * probabilities, roots * excess)[0]
-        probabilities = self.subjects.weights[:, None] * probabilities
-        intercepts, slopes = np.split(step.parameters, [self.k])
-        own_effects = step.means - intercepts - (outcome.columns @ slopes)[:, None]
-        sizes = probabilities.sum(axis=0)
-        squares = sizes * error_variances + (probabilities * own_effects**2).sum(axis=0)
-        dfs = np.maximum(sizes - self.n_coefficients / self.k, 1)
-        if not outcome.has_own_sigmas:
-            return np.full(self.k, np.sqrt(squares.sum() / dfs.sum()))
-        return np.asarray(np.sqrt(squares / dfs))
+        return step.standard_deviations(self.rows.outcome, self.subjects.weights)
 
     def small_sample_terms(self, step: SecondStep) -> tuple[Floats, Floats]:
         """For each class and coefficient."""
@@ -300,8 +286,9 @@ class _OutcomeModel:
         source = self.subjects.source
         estimator = Estimator.SANDWICH if self.request.is_robust else Estimator.TWO_STEP
         design = self.subjects.sampling
-        notes = self.subjects.notes + self.columns.reference_note
-        estimation = Estimation.of(estimator, source.classification, notes)
+        estimation = Estimation.of(
+            estimator, source.classification, self.subjects.notes, self.columns
+        )
         sigmas = self.sigmas(step)
         factors = np.ones(0)
         dfs = None

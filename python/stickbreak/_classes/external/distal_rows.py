@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import listed
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._classes.external.two_step import DistalOutcome
@@ -107,7 +109,7 @@ def require_scatter(
         return
     if is_tied.any():
         raise InputError(
-            f"{name} has one value among the members of class {listed(np.flatnonzero(is_tied))}, "
+            f"{name} has one value among the members of {class_phrase(np.flatnonzero(is_tied))}, "
             "which leaves it no variance of its own. Pass robust=False and sigma='shared'."
         )
 

@@ -87,7 +87,6 @@ def separation_in_fit(source: ClassSource, membership: MembershipModel) -> list[
 def _predictors(
     source: ClassSource, log_odds: LogOdds, reference: int, caveat: str = ""
 ) -> ClassPredictors:
-    notes = caveat + log_odds.columns.reference_note
     return ClassPredictors(
         formula=log_odds.formula,
         reference=reference,
@@ -99,7 +98,9 @@ def _predictors(
         _root=log_odds.root,
         _draws=log_odds.draws,
         _dfs=log_odds.dfs,
-        _estimation=Estimation.of(log_odds.estimator, source.classification, notes),
+        _estimation=Estimation.of(
+            log_odds.estimator, source.classification, caveat, log_odds.columns
+        ),
     )
 
 

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import listed, numbers_in
+from stickbreak._base.checks import numbers_in
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.exceptions import DataWarning, InputError, PendingWarning
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design.studies.follow_up import FollowUp
@@ -114,5 +117,5 @@ def classes_without(labels: Integers, has_event: Mask, k: int) -> list[int]:
 def no_events_warning(
     classes: list[int], consequence: str, event: str = "the event"
 ) -> list[PendingWarning]:
-    message = f"no member of class {listed(classes)} has {event}, so {consequence}."
+    message = f"no member of {class_phrase(classes)} has {event}, so {consequence}."
     return [(message, DataWarning)] if classes else []

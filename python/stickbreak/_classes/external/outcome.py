@@ -10,7 +10,15 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import probability
+from stickbreak._base.class_names import (
+    class_in_brief,
+    class_phrase,
+    uses_class_names,
+)
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
 from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation
@@ -96,6 +104,7 @@ class ClassOutcome(AttributeHints, Result):
     _label: Any = None
 
     @property
+    @uses_class_names
     def sigma(self) -> "pd.Series[float] | None":
         """For a Gaussian outcome, the residual standard deviation in each class."""
         if self._sigmas is None:
@@ -107,6 +116,7 @@ class ClassOutcome(AttributeHints, Result):
         """For an event, the ends of the intervals in which the hazard is constant."""
         return None if self._survival is None else self._survival.breaks.copy()
 
+    @uses_class_names
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each class's mean, risk or rate at the covariates' means, or its hazard ratio.
 
@@ -143,6 +153,7 @@ class ClassOutcome(AttributeHints, Result):
             values = values / (1 + values)
         return values.assign(se=slopes * table["se"])[_COLUMNS]
 
+    @uses_class_names
     def contrasts(self, prob: float = 0.95) -> pd.DataFrame:
         """Compare each pair of classes, by the difference of their means or a log ratio.
 
@@ -229,6 +240,7 @@ class ClassOutcome(AttributeHints, Result):
         test = rubin.pooled_test(words, root, gaps, self._n_imputations, df)
         return replace(test, statistic=test.statistic / (1 + 2 * (k - 2) * excess))
 
+    @uses_class_names
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had no event, at the covariates' means.
 
@@ -255,6 +267,7 @@ class ClassOutcome(AttributeHints, Result):
         """
         return survival_table([self._hazard], at, probability(prob))
 
+    @uses_class_names
     def incidence(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had the event, at the covariates' means.
 
@@ -281,6 +294,7 @@ class ClassOutcome(AttributeHints, Result):
         """
         return incidence_table({1: self._hazard}, at, probability(prob))
 
+    @uses_class_names
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """Plot each class's estimate with its interval or, for an event, its survival curve.
 
@@ -311,9 +325,13 @@ class ClassOutcome(AttributeHints, Result):
 
         observed = self._survival
         if observed is None or self._refusal:
-            return draw_by_class(self.summary(prob), f"{self._measure} of {self._name}", ax)
+            return draw_by_class(self.summary(prob), f"{self._measure} of {label(self._name)}", ax)
         bands = self.survival(prob=prob)
         return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
+
+    @property
+    def _class_names(self) -> tuple[str, ...]:
+        return self._estimation.class_names
 
     @property
     def _hazard(self) -> CauseHazard:
@@ -391,7 +409,7 @@ class ClassOutcome(AttributeHints, Result):
             blocks += self.test()._blocks()
         if self._survival is None or self._k > 2:
             contrasts = self._printed(self.contrasts(), "difference")
-            names = [f"{one} against {other}" for one, other in contrasts.index]
+            names = [" against ".join(map(class_in_brief, pair)) for pair in contrasts.index]
             blocks.append(contrasts.set_axis(pd.Index(names, name="class")))
         if self._names:
             blocks.append(self._printed(self.coefficients(), "coefficient"))
@@ -401,14 +419,15 @@ class ClassOutcome(AttributeHints, Result):
     def _description(self) -> str:
         return self._estimation.description(self.n_subjects) + pooling_note(self._n_imputations)
 
+    @uses_class_names
     def _blocks(self) -> list[Block]:
         if self._survival is None:
             what = f"Each class's {self._measure} of {self._name}"
             if self._names:
                 what += " at the covariates' means"
         elif self._refusal:
-            what = f"Cause-specific hazard ratios against class {self.reference}"
+            what = f"Cause-specific hazard ratios against {class_phrase(self.reference)}"
         else:
-            what = f"Hazard ratios against class {self.reference}"
+            what = f"Hazard ratios against {class_phrase(self.reference)}"
         title = f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {self._description}"
         return [title, *self._tables()]

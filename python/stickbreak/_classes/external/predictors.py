@@ -9,6 +9,11 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import probability
+from stickbreak._base.class_names import (
+    class_phrase,
+    class_title,
+    uses_class_names,
+)
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation, Estimator
@@ -64,6 +69,7 @@ class ClassPredictors(AttributeHints, Result):
     _dfs: Floats | None = None
     _n_imputations: int = 0
 
+    @uses_class_names
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The log odds of each class against the reference.
 
@@ -122,6 +128,7 @@ class ClassPredictors(AttributeHints, Result):
             self._n_imputations,
         )
 
+    @uses_class_names
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """Plot the odds ratios with their confidence intervals.
 
@@ -149,7 +156,11 @@ class ClassPredictors(AttributeHints, Result):
         table = self.summary(prob)
         if len(self._names) > 1:
             table = table.drop(index=self._names[0], level="term")
-        return draw_ratios(table, f"odds ratio against class {self.reference}", ax)
+        return draw_ratios(table, f"odds ratio against {class_phrase(self.reference)}", ax)
+
+    @property
+    def _class_names(self) -> tuple[str, ...]:
+        return self._estimation.class_names
 
     def _table(self, prob: float) -> pd.DataFrame:
         index = pd.MultiIndex.from_product([self._classes, self._names], names=["class", "term"])
@@ -160,6 +171,7 @@ class ClassPredictors(AttributeHints, Result):
             table[["lower", "upper"]] = _core.describe(self._draws, prob)[:, 2:]
         return table
 
+    @uses_class_names
     def _blocks(self) -> list[Block]:
         table = self._table(0.95)
         text = testing.printed_estimates(table, "z").drop(columns=["z", "df"], errors="ignore")
@@ -174,8 +186,8 @@ class ClassPredictors(AttributeHints, Result):
         if self._draws is not None:
             text = text.drop(columns="p")
         title = (
-            f"Predictors of class: {self.formula}\nLog odds of each class against class "
-            f"{self.reference}, with 95% intervals. {self._estimation.description(self.n_subjects)}"
-            f"{pooling_note(self._n_imputations)}"
+            f"Predictors of class: {self.formula}\nLog odds of each class against "
+            f"{class_phrase(self.reference)}, with 95% intervals. "
+            f"{self._estimation.description(self.n_subjects)}{pooling_note(self._n_imputations)}"
         )
-        return [title, text.rename(index="class {}".format, level="class")]
+        return [title, text.rename(index=class_title, level="class")]

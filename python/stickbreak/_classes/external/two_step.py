@@ -166,6 +166,27 @@ class SecondStep:
             means=estimate["means"],
         )
 
+    def standard_deviations(self, outcome: DistalOutcome, weights: Floats) -> Floats:
+        """Of a Gaussian outcome that was solved for, in each class and given the covariates."""
+        from scipy.optimize import nnls
+
+        assert self.means is not None
+        k = self.probabilities.shape[1]
+        mixed = (self.probabilities * self.means).sum(axis=1)
+        between = (self.probabilities * (self.means - mixed[:, None]) ** 2).sum(axis=1)
+        roots = np.sqrt(weights)
+        excess = (outcome.response - mixed) ** 2 - between
+        error_variances = nnls(roots[:, None] * self.probabilities, roots * excess)[0]
+        memberships = weights[:, None] * self.probabilities
+        intercepts, slopes = np.split(self.parameters, [k])
+        own_effects = self.means - intercepts - (outcome.columns @ slopes)[:, None]
+        sizes = memberships.sum(axis=0)
+        squares = sizes * error_variances + (memberships * own_effects**2).sum(axis=0)
+        dfs = np.maximum(sizes - len(self.parameters) / k, 1)
+        if not outcome.has_own_sigmas:
+            return np.full(k, np.sqrt(squares.sum() / dfs.sum()))
+        return np.asarray(np.sqrt(squares / dfs))
+
     def mapped(self, matrix: Floats, first: int = 0) -> "SecondStep":
         """Of linear combinations of the parameters from the ``first`` on."""
         places = slice(first, first + matrix.shape[1])

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, listed
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._classes.source import ClassSource
@@ -45,12 +48,12 @@ class UsedSubjects:
         warn_of_gaps(complete)
         if len(unassigned := np.setdiff1d(classification.numbers, classification.labels)):
             raise InputError(
-                f"no subject is assigned to class {listed(unassigned)}. Fit fewer classes."
+                f"no subject is assigned to {class_phrase(unassigned)}. Fit fewer classes."
             )
         empty = np.setdiff1d(classification.numbers, classification.labels[is_used])
         if len(empty):
             raise InputError(
-                f"no member of class {listed(empty)} has all of {listed(complete.table)}. Fill "
+                f"no member of {class_phrase(empty)} has all of {listed(complete.table)}. Fill "
                 "them in."
             )
         return cls(source, complete.table[is_used[complete.is_complete]], is_used)

@@ -122,17 +122,17 @@ class MaximisedOutcome(OutcomeSource):
 
     def means(self, axis: Axis, points: Floats) -> Floats:
         """By class and point."""
-        return self._mean_rows(axis, points).of_members(self.estimate.optimum.table).T
+        return self.mean_rows(axis, points).of_members(self.estimate.optimum.table).T
 
     def _means(self, axis: Axis, points: Floats) -> tuple[Floats, Floats]:
         """With a root of their covariance."""
         estimate = self.estimate
-        mean_rows = self._mean_rows(axis, points)
+        mean_rows = self.mean_rows(axis, points)
         root = estimate.uncertainty_of(lambda table: mean_rows.of_members(table).T.ravel())
         means = mean_rows.of_members(estimate.optimum.table).T
         return means, root.reshape(estimate.k, len(points), -1)
 
-    def _mean_rows(self, axis: Axis, points: Floats) -> MeanRows:
+    def mean_rows(self, axis: Axis, points: Floats) -> MeanRows:
         if is_weighted(self.estimate.model.sampling):
             axis = replace(axis, subject_weights=self.estimate.model.weights)
         rows, shares = rows_along(self.fitted, axis, points)

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted
+from stickbreak._base.class_names import (
+    class_title,
+)
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
@@ -151,7 +154,8 @@ class MaximisedClasses(ClassSource):
         by_outcome = [text.course_sentences(outcome) for outcome in self.outcomes.values()]
         by_class = zip(*filter(None, by_outcome), strict=True)
         lines = [
-            f"Class {h}: {counted(self.classification.sizes[h], 'subject')}. {' '.join(sentences)}"
+            f"{class_title(h)}: {counted(self.classification.sizes[h], 'subject')}. "
+            + " ".join(sentences)
             for h, sentences in enumerate(by_class)
         ]
         if lines:

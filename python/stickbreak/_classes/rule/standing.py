@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from stickbreak._base.class_names import (
+    class_in_brief,
+)
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
 from stickbreak._files import saved
 
@@ -53,7 +56,7 @@ class Standing:
             return "They are distinct."
         if len(self.overlapping) == math.comb(k, 2):
             return "They overlap, and may be cuts of one population."
-        pairs = "; ".join(f"{a} and {b}" for a, b in self.overlapping)
+        pairs = "; ".join(" and ".join(map(class_in_brief, pair)) for pair in self.overlapping)
         return f"These classes overlap, and may be cuts of one: {pairs}."
 
     @property

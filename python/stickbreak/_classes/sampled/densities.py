@@ -59,7 +59,7 @@ class SampledDensities(ClassDensities):
         ):
             group = model.design.groups[0]
             n_joined = own.rows.varying.shape[1] - len(group.columns)
-            columns, n_random = _leading_columns(group, n_joined)
+            columns, n_random = leading_columns(group, n_joined)
             alone = replace(visits, outcomes=[(population, own)])
             table = _core.class_derivatives(alone, self.owners, self.k, columns, threads)
             table = table.reshape(*self._shape, 1 + len(columns), len(columns))
@@ -77,7 +77,7 @@ class SampledDensities(ClassDensities):
         return with_whole_subjects(subjects, self.posterior, self.draws, "row")
 
 
-def _leading_columns(group: Group, n_joined: int) -> tuple[list[int], int]:
+def leading_columns(group: Group, n_joined: int) -> tuple[list[int], int]:
     """The subjects' unpenalised columns, then the clusters' others; and how many the first are.
     The group's columns follow those of any further terms that were joined to it.
     """

@@ -10,7 +10,15 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import listed
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.labels import (
+    label,
+    term_label,
+    time_text,
+)
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
@@ -180,20 +188,22 @@ class SampledClasses(ClassSource):
     def instead_of_classes(self) -> str:
         return advice.instead_of_classes(self.partition)
 
-    @cached_property
+    @property
     def reported_draws(self) -> Draws:
         """The stored draws of the printed shares and means."""
         named = {}
         if self.k > 1:
             for h, draws in enumerate(self.partition.share_draws.T):
-                named[f"share of class {h}"] = draws
+                named[f"share of {class_phrase(h)}"] = draws
         for name, outcome in self.outcomes.items():
             for (h, time), draws in outcome.reported_means.items():
-                mean = f"mean of class {h} at {time}" if self.k > 1 else f"mean at {time}"
-                named[self.posterior.model.named(name, mean)] = draws
+                whose = f" of {class_phrase(h)}" if self.k > 1 else ""
+                mean = f"mean{whose} at {time_text(outcome.axis(None).name, time)}"
+                named[self.posterior.model.named(label(name), mean)] = draws
             if (terms := outcome.class_covariates) and not self.partition.is_banded:
                 effects = outcome.class_coefficients(terms).draws
                 for (h, term), draws in zip(product(range(self.k), terms), effects, strict=True):
-                    named[self.posterior.model.named(name, f"{term} in class {h}")] = draws
+                    effect = f"{term_label(term)} in {class_phrase(h)}"
+                    named[self.posterior.model.named(label(name), effect)] = draws
         by_chain = self.posterior.samples.by_chain
         return Draws({name: by_chain(draws) for name, draws in named.items()})

@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.printing import in_words
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
@@ -136,7 +139,7 @@ class Modes:
     def labels(self) -> "pd.Index[str]":
         return pd.Index([f"PC{j + 1}" for j in range(len(self.signs))], name="component")
 
-    @cached_property
+    @property
     def names(self) -> list[str]:
         if len(self.outcomes) == 1:
             return [kind.name for kind in self._unsigned[0].kinds]
@@ -149,7 +152,7 @@ class Modes:
         for (name, outcome), part in zip(self.outcomes.items(), parts, strict=True):
             if part >= min(_MIN_SHARE_OF_OUTCOME, parts.max()):
                 kind = outcome.kinds[component]
-                by_sign[kind.sign].append(f"{kind.name} of {name}")
+                by_sign[kind.sign].append(f"{kind.name} of {label(name)}")
         return " against ".join(in_words(names) for names in by_sign.values() if names)
 
     def summary(self, prob: float) -> pd.DataFrame:

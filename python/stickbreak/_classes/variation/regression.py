@@ -1,6 +1,6 @@
 """The result of relating the scores to other variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,7 +70,7 @@ class Comparison:
 @saved(
     "bayes.score_regression",
     "formula family n_subjects components names terms estimates root notes comparison dfs "
-    "n_imputations",
+    "n_imputations references",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ScoreRegression(AttributeHints, Result):
@@ -101,6 +101,8 @@ class ScoreRegression(AttributeHints, Result):
     # Of design-based errors, in complete data.
     _dfs: Floats | None = None
     _n_imputations: int = 0
+    # By factor, its reference level.
+    _references: dict[str, str] = field(default_factory=dict)
 
     @property
     def comparison(self) -> pd.DataFrame:

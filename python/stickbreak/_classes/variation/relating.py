@@ -100,6 +100,7 @@ def _predictors(modes: Modes, formula: Any, data: Any) -> ScoreRegression:
         _estimates=to_user @ slopes.ravel(),
         _root=np.tile(factors, scores.count)[:, None] * to_user @ root,
         _notes=_notes(scores, columns),
+        _references=columns.references,
         _dfs=None if dfs is None else np.tile(dfs, scores.count),
     )
 
@@ -189,6 +190,7 @@ def _outcome(
         _estimates=to_user @ estimates,
         _root=factors[:, None] * to_user @ root,
         _notes=_notes(scores, columns),
+        _references=columns.references,
         _dfs=dfs,
         _comparison=Comparison(logs, 0 if classes is None else classes.k),
     )

@@ -2,7 +2,12 @@
 
 import numpy as np
 
+from stickbreak._base.labels import (
+    label,
+    time_text,
+)
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._base.tenses import Tense, present
 from stickbreak._base.types import Floats, Integers
 from stickbreak._classes.course import followed_times
 from stickbreak._classes.observed import ObservedOutcome, is_binary
@@ -23,11 +28,11 @@ def n_shown(modes: Modes) -> int:
     return int(min((modes.components.shares >= _MIN_SHOWN_SHARE).sum(), _MAX_SHOWN))
 
 
-def how_subjects_differ(modes: Modes) -> str:
+def how_subjects_differ(modes: Modes, tense: Tense = present) -> str:
     count = n_shown(modes)
     shares = modes.components.shares[:count]
     first = f"{modes.names[0]} (PC1, {percent(shares[0])} of their variance)"
-    text = f"The subjects' curves differ mostly in {first}"
+    text = f"The subjects' curves {tense('differ')} mostly in {first}"
     others = []
     for j in range(1, count):
         name = modes.names[j]
@@ -38,10 +43,12 @@ def how_subjects_differ(modes: Modes) -> str:
     is_vague = modes.components.reliabilities[:count] < _MIN_RELIABILITY
     if is_vague.any():
         labels = in_words(list(modes.labels[:count][is_vague]))
-        sentences.append(f"The visits say little about a subject's own score on {labels}.")
+        sentences.append(
+            f"The visits {tense('say')} little about a subject's own score on {labels}."
+        )
     for name, outcome in modes.outcomes.items():
-        sentences += _timing(name, outcome, count)
-        sentences.append(_range(name, outcome))
+        sentences += _timing(name, outcome, count, tense)
+        sentences.append(_range(name, outcome, tense))
     return " ".join(sentences)
 
 
@@ -58,15 +65,15 @@ def components_blocks(modes: Modes) -> list[Block]:
     return [table, key]
 
 
-def _timing(name: str, outcome: OutcomeModes, count: int) -> list[str]:
+def _timing(name: str, outcome: OutcomeModes, count: int, tense: Tense) -> list[str]:
     axis = outcome.axis
     units = np.eye(len(outcome.kinds))
     for kind, unit in zip(outcome.kinds[:count], units, strict=False):
         if kind.name == "timing":
-            early, late = map(axis.text, sorted([outcome.spurt(-unit), outcome.spurt(unit)]))
+            early, late = map(axis.at, sorted([outcome.spurt(-unit), outcome.spurt(unit)]))
             return [
-                f"One standard deviation of timing to either side, {name} changes fastest at "
-                f"{axis.name} {early} and at {late}."
+                f"One standard deviation of timing to either side, {label(name)} "
+                f"{tense('changes')} fastest at {early} and at {late}."
             ]
     return []
 
@@ -87,7 +94,7 @@ def _quoted_centiles(outcome: OutcomeModes, subjects: Integers) -> tuple[Floats,
     return times[sorted(quoted)], ends[sorted(quoted)]
 
 
-def _range(name: str, outcome: OutcomeModes) -> str:
+def _range(name: str, outcome: OutcomeModes, tense: Tense) -> str:
     model = outcome.posterior.model
     axis = outcome.axis
     observed = ObservedOutcome.of(model)
@@ -104,17 +111,19 @@ def _range(name: str, outcome: OutcomeModes) -> str:
         return f"{'under ' if centile < least else 'over ' if centile > most else ''}{number}"
 
     clauses = []
-    for label, (low, high) in zip(labels, ends, strict=True):
+    for time, (low, high) in zip(labels, ends, strict=True):
         width = min(high, most) - max(low, least)
-        clauses.append(f"{text(low, width)} and {text(high, width)} at {axis.name} {label}")
+        clauses.append(
+            f"{text(low, width)} and {text(high, width)} at {time_text(axis.name, str(time))}"
+        )
     what = what_centiles_show(name, outcome)
-    return f"The 5th and 95th centiles of {what} are {', and '.join(clauses)}."
+    return f"The 5th and 95th centiles of {what} {tense('are')} {', and '.join(clauses)}."
 
 
 def what_centiles_show(name: str, outcome: OutcomeModes) -> str:
     model = outcome.posterior.model
     if not has_expected_centiles(model):
-        return name
+        return label(name)
     if is_binary(model):
-        return f"the subjects' own {ObservedOutcome.of(model).label}"
-    return f"the subjects' expected {name}"
+        return f"the subjects' own {ObservedOutcome.of(model).axis_label}"
+    return f"the subjects' expected {label(name)}"

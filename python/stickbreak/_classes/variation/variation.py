@@ -11,6 +11,9 @@ import pandas as pd
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import numbers_in, probability
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.labels import (
+    labelling,
+)
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._classes.classes import Classes
@@ -155,7 +158,13 @@ class Variation(AttributeHints, Result):
             lambda modes, x: centiles(modes.posterior, modes.axis, x, shares),
         )
 
-    def plot(self, *, outcome: str | None = None, ax: "Axes | None" = None) -> "Figure":
+    def plot(
+        self,
+        *,
+        outcome: str | None = None,
+        labels: dict[str, str] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
         """Plot the centiles over the subjects' paths, and below them the leading components.
 
         A component's panel has the curves of subjects whose scores on it are −2, 0 and 2.
@@ -164,6 +173,8 @@ class Variation(AttributeHints, Result):
         ----------
         outcome : str, optional
             One outcome alone. By default each has its panels.
+        labels : dict, optional
+            By column, its name and unit for the axes.
         ax : matplotlib Axes, optional
             Where to draw the centiles alone.
 
@@ -181,7 +192,8 @@ class Variation(AttributeHints, Result):
         """
         from stickbreak._classes.variation.plot import plot_variation
 
-        return plot_variation(self._modes, outcome, ax)
+        with labelling(labels):
+            return plot_variation(self._modes, outcome, ax)
 
     def predictors(self, formula: str, data: Any) -> ScoreRegression:
         """Who has which scores: a linear regression that allows for their measurement error.

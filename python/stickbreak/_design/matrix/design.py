@@ -119,6 +119,19 @@ class Design:
             places.setdefault(tuple(column.parts), []).append(place)
         return places
 
+    def reference_levels(self) -> dict[str, Any]:
+        """Of each factor whose first level has no column in some term."""
+        with_reference = set()
+        for term, places in self.terms().items():
+            for text in term:
+                if all(self.fixed[j].parts[text] > 0 for j in places):
+                    with_reference.add(text)
+        return {
+            factor.name: factor.levels[0]
+            for text, factor in self.factors.items()
+            if isinstance(factor, Categorical) and text in with_reference
+        }
+
     def term_name(self, term: tuple[str, ...]) -> str:
         return ":".join(self.factors[factor].name for factor in term) or "Intercept"
 

@@ -11,13 +11,12 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import choice, flag, probability, thread_count, whole_number
-from stickbreak._base.exceptions import DataWarning, InputError, PendingWarning, warn
+from stickbreak._base.exceptions import DataWarning, PendingWarning, warn
 from stickbreak._base.executors import check_executor
-from stickbreak._base.html_page import is_html_page
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Integers
+from stickbreak._classes.classes import Classes
 from stickbreak._files import saved
-from stickbreak._files.writing import checked_path, replacing
 from stickbreak._fits.bayes import export
 from stickbreak._fits.bayes.cluster_methods import ClusterMethods
 from stickbreak._fits.bayes.criterion_methods import CriterionMethods
@@ -38,8 +37,9 @@ from stickbreak._posterior import Draws
 from stickbreak._posterior.sampling import check_progress
 from stickbreak._report.convergence import prints_maximum
 from stickbreak._report.fit_warnings import fit_warnings
+from stickbreak._report.paper.contents import Contents
+from stickbreak._report.paper.writing import write_report
 from stickbreak._report.text import bayes_blocks
-from stickbreak._report.types import Analysis
 from stickbreak._result import Result
 
 
@@ -423,25 +423,36 @@ class BayesFit(
         return fit_of(run, posterior.call, progress, executor, self._solver.known_maxima)
 
     def report(
-        self, path: str | os.PathLike[str], *, k: int | str | None = None, include: Any = ()
+        self,
+        path: str | os.PathLike[str],
+        *,
+        classes: Classes | None = None,
+        labels: dict[str, str] | None = None,
+        k: int | str | None = None,
+        include: Any = (),
     ) -> None:
-        """Write the analysis up as one HTML file, which needs no other file and no network.
+        """Write the analysis up as the draft of a paper, in Word or as one HTML file.
 
-        It has what the GRoLTS checklist asks of a study of trajectories, and ends with a paragraph
-        for a methods section. It names no subject, but its figures show the subjects' data.
+        Results and Methods come first, with numbered tables and figures. A supplement has the call,
+        the priors and the diagnostics. It names no subject, but its figures show the subjects'
+        data.
 
         Parameters
         ----------
         path : str or path
-            Only an earlier report is replaced, and it stays whole if writing fails. Any other file
-            there is refused.
+            It ends in ``.html``, or in ``.docx``, which needs python-docx. Only an earlier report
+            is replaced, and no Word file that has been edited since. Any other file is refused.
+        classes : Classes, optional
+            Those of this fit to describe, with their names. By default they are those that
+            ``include`` is about, or else the distinct ones, or else the recommended description.
+        labels : dict, optional
+            By column, its name and unit, such as ``{"sbp": "Systolic pressure (mmHg)"}``. A key
+            such as ``"sex=1"`` names a level, and ``"status=2"`` a cause.
         k : int or "best", optional
-            Describe ``classes(k)``, after the verdict on whether there are distinct classes. By
-            default the report has the classes that ``include`` is about, or else those that a fit
-            of ``trajectories`` recommends.
+            Short for ``classes=fit.classes(k)``.
         include : list, optional
-            Results of ``predictors()`` and ``outcome()``, of the classes or of ``variation()``,
-            for a section of their own.
+            Results of the classes' ``table``, ``predictors``, ``outcome`` and ``validate``, of
+            those of ``variation()``, and of ``power``.
 
         Examples
         --------
@@ -450,26 +461,17 @@ class BayesFit(
         >>> fit = sb.trajectories(sleep, "reaction", "day", "subject", seed=1)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = pathlib.Path(folder, "sleep.html")
-        ...     fit.report(path)
-        ...     "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
+        ...     fit.report(path, labels={"reaction": "reaction time (ms)"})
+        ...     "Trajectories of reaction time (ms)" in path.read_text(encoding="utf-8")
         True
         """
-        from stickbreak._report.page import report_page
+        from stickbreak._report.paper.layout import SampledFit, sampled_paper
 
         self._posterior.model.require_data("report")
-        analyses = list(include) if isinstance(include, list | tuple) else [include]
-        if not all(isinstance(analysis, Analysis) for analysis in analyses):
-            raise InputError("include must list results of predictors() and outcome().")
-        with replacing(checked_path(path), "report", is_html_page) as file:
-            page = report_page(
-                self._solver,
-                self._described_modes,
-                k,
-                analyses,
-                self._lasting_warnings,
-                self._census,
-            )
-            file.write(page.encode(errors="replace"))
+        fit = SampledFit(self._solver, self._described_modes, self._census, self._lasting_warnings)
+        write_report(
+            path, Contents.checked(classes, include), labels, partial(sampled_paper, fit, k)
+        )
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit in ArviZ's layout. It needs xarray.

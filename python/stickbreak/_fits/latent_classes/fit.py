@@ -1,5 +1,6 @@
 """The results of ``latent_classes``: for one number of classes, and for several."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,9 +19,10 @@ from stickbreak._base.checks import (
     thread_count,
     whole_number,
 )
+from stickbreak._base.document import Document
 from stickbreak._base.exceptions import InputError, PendingWarning
 from stickbreak._base.executors import check_executor
-from stickbreak._base.printing import Block
+from stickbreak._base.printing import Block, Code
 from stickbreak._classes.classes import Classes
 from stickbreak._classes.maximised.source import MaximisedClasses
 from stickbreak._classes.rule.standing import Standing
@@ -36,6 +38,8 @@ from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.predict.latent_means import predict_by_class
 from stickbreak._posterior.sampling import check_progress
 from stickbreak._report.latent_classes_text import one_fit_blocks, several_fits_blocks
+from stickbreak._report.paper.contents import Contents
+from stickbreak._report.paper.writing import write_report
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -70,6 +74,7 @@ class LatentClassFit(AttributeHints, Result):
     seed: int
     # Of the Bayesian fit, if this is one of its solutions.
     _standing: Standing | None = None
+    # Likewise, or else its own.
     _call: Call | None = None
 
     @property
@@ -272,6 +277,56 @@ class LatentClassFit(AttributeHints, Result):
         >>> figure = fit.plot()
         """
         return self.classes().plot(x, ax=ax)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        classes: Classes | None = None,
+        labels: dict[str, str] | None = None,
+        include: Any = (),
+    ) -> None:
+        """Write the analysis up as the draft of a paper, in Word or as one HTML file.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in ``.html`` or ``.docx``. Only an earlier, unedited report is replaced.
+        classes : Classes, optional
+            This fit's, with their names.
+        labels : dict, optional
+            By column, its name and unit. A key such as ``"sex=1"`` names a level.
+        include : list, optional
+            Results of the classes' ``table``, ``predictors``, ``outcome`` and ``validate``.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> classes = fit.classes().rename(["Stable", "Declining"])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.report(path := pathlib.Path(folder, "paper.html"), classes=classes)
+        ...     "In the Declining class" in path.read_text(encoding="utf-8")
+        True
+        """
+        write_report(path, Contents.checked(classes, include), labels, self._paper)
+
+    def _paper(self, contents: Contents) -> Document:
+        from stickbreak._report.paper.layout import MaximisedFit, maximised_paper
+
+        measures = LatentClassFits(self, tuple(range(1, self.k + 1))).table
+        warnings = [*self._lasting_warnings, *(message for message, _ in self._warnings())]
+        fit = MaximisedFit(self._source, measures, self.seed, self._code, warnings)
+        return maximised_paper(fit, contents)
+
+    @property
+    def _code(self) -> Code | None:
+        """The call that repeats it, unless it is a solution or an old file's."""
+        if self._call is None or self._standing is not None:
+            return None
+        starts = {} if self._starts is None else {"starts": self._starts}
+        return self._call.code("latent_classes", self.formula, k=self.k, **starts, seed=self.seed)
 
     @cached_property
     def _source(self) -> MaximisedClasses:

@@ -162,7 +162,9 @@ def latent_classes(
     )
     model = latent_model(request, data)
     maxima = optima(model, counts[-1], search)
-    fit = LatentClassFit(model, tuple(maxima), search.starts, search.seed)
+    fit = LatentClassFit(
+        model, tuple(maxima), search.starts, search.seed, None, request.call(None, data)
+    )
     if _is_several(k):
         return LatentClassFits(fit, tuple(counts))._warned()
     return fit._warned()

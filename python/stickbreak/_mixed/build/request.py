@@ -60,10 +60,11 @@ class ModelRequest:
     start: str = "dispersed"
     sweeps: Any = None
 
-    def call(self, asked: Settings, data: Any) -> Call:
+    def call(self, asked: Settings | None, data: Any) -> Call:
+        """A maximum has no settings of a run."""
         defaults = {field.name: field.default for field in fields(self) if field.name != "formula"}
         defaults |= _DEFAULT_RUN
-        given = vars(self) | vars(asked)
+        given = vars(self) | (_DEFAULT_RUN if asked is None else vars(asked))
         given |= {name: _in_order_of_rows(name, given[name], data) for name in BY_ROW}
         texts = {name: argument_text(name, given[name]) for name in defaults}
         changed = {name: text for name, text in texts.items() if text != repr(defaults[name])}

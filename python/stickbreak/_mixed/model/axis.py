@@ -9,6 +9,9 @@ import pandas as pd
 
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.labels import (
+    time_text,
+)
 from stickbreak._base.printing import rounded
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design.formula.evaluation import Scope
@@ -105,6 +108,10 @@ class Axis:
             return dates.as_dates(np.array([x]))[0].round("min").strftime(layout)
         text = rounded(x, float(np.ptp(self.values)) / 2)
         return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+    def at(self, x: float) -> str:
+        """To follow that word."""
+        return time_text(self.name, self.text(x))
 
     def reported_times(self) -> Floats:
         """An early, a middle and a late time, each as it is printed."""

@@ -1,5 +1,6 @@
-"""The call of ``bayes`` that made a fit, kept as text so that a report can show it."""
+"""The call that made a fit, kept as text so that a report can show it."""
 
+import ast
 import math
 import numbers
 from collections.abc import Mapping
@@ -16,7 +17,6 @@ from stickbreak._design.studies.labelled_times import VisitLabels
 from stickbreak._design.studies.wide import WideLayout
 from stickbreak._files import saved
 from stickbreak._mixed.model.choices import Choices
-from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Process
 
 # These arguments may have a value for each row of the data.
@@ -70,8 +70,8 @@ class Call:
     def with_times(self, new: Any, argument: str) -> Any:
         return new if self.labels is None else self.labels.as_times(Source(new, argument))
 
-    def code(self, fitted_formula: str | list[str], settings: Settings) -> Code:
-        named = self.arguments | {"draws": str(settings.draws), "seed": str(settings.seed)}
+    def code(self, function: str, fitted_formula: str | list[str], **further: int) -> Code:
+        named = self.arguments | {name: str(value) for name, value in further.items()}
         formula = self.formula or fitted_formula
         if isinstance(formula, str):
             formula_code = repr(formula)
@@ -81,7 +81,7 @@ class Call:
         lines += [f"{name}={text}" for name, text in named.items()]
         listing = "".join(f"    {line},\n" for line in lines)
         classes = "" if self.k is None else f"\nclasses = fit.classes(k={self.k})"
-        return Code(f"{self.preamble}fit = sb.bayes(\n{listing}){classes}")
+        return Code(f"{self.preamble}fit = sb.{function}(\n{listing}){classes}")
 
 
 def argument_text(name: str, value: Any) -> str:
@@ -116,3 +116,32 @@ def argument_text(name: str, value: Any) -> str:
     if np.size(array) > _MAX_WRITTEN_NUMBERS:
         return name
     return argument_text("entries", np.asarray(array, float).tolist())
+
+
+def argument_value(text: str) -> Any:
+    """The reverse of ``argument_text``. It runs nothing, and raises a ValueError for other code."""
+    kinds = _kinds_below(Value)
+
+    def value_of(node: ast.expr | None) -> Any:
+        match node:
+            case ast.Call(func=ast.Name(id="float"), args=[ast.Constant(value=str(number))]):
+                return float(number)
+            case ast.Call(func=ast.Attribute(attr=kind), keywords=keywords) if kind in kinds:
+                return kinds[kind](**{str(each.arg): value_of(each.value) for each in keywords})
+            case ast.Dict(keys=keys, values=values):
+                return dict(zip(map(value_of, keys), map(value_of, values), strict=True))
+            case ast.List(elts=entries):
+                return list(map(value_of, entries))
+            case ast.Tuple(elts=entries):
+                return tuple(map(value_of, entries))
+        return ast.literal_eval(node or "None")
+
+    return value_of(ast.parse(text, mode="eval").body)
+
+
+def _kinds_below(kind: type) -> dict[str, Any]:
+    kinds: dict[str, Any] = {}
+    below: list[type] = kind.__subclasses__()
+    for each in below:
+        kinds |= {each.__name__: each} | _kinds_below(each)
+    return kinds

@@ -12,7 +12,6 @@ from stickbreak._base.types import Floats
 from stickbreak._design import Design, Source, build_design
 from stickbreak._design.formula.parsing import parse_formula, sides_of
 from stickbreak._design.matrix.columns import warn_of_aliased
-from stickbreak._design.matrix.factors import Categorical
 from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
@@ -84,15 +83,21 @@ class SubjectColumns:
         weights: Floats | None = None,
     ) -> "SubjectColumns":
         """``table`` has a complete row for each subject, and was read from ``source``."""
-        numbered = table.assign(**{_NUMBER: np.arange(len(table), dtype=float)})
-        extras = {name: name for name in [_NUMBER, *ids]}
-        design, _ = build_design(formula, source.accepted.on(numbered), extras=extras)
+        design = cls.design_of(formula, table, ids, source)
         x = design.matrices(table).fixed
         if aliased := aliased_columns(x, 1):
             warn_of_aliased(design.fixed[j].name for j in aliased)
         kept = [j for j in range(x.shape[1]) if j not in aliased]
         shares = 1 / len(x) if weights is None else weights[:, None] / weights.sum()
         return cls(design, kept, whitening_basis(x[:, kept] * np.sqrt(shares)))
+
+    @staticmethod
+    def design_of(
+        formula: str, table: pd.DataFrame, ids: Collection[str], source: Source
+    ) -> Design:
+        numbered = table.assign(**{_NUMBER: np.arange(len(table), dtype=float)})
+        extras = {name: name for name in [_NUMBER, *ids]}
+        return build_design(formula, source.accepted.on(numbered), extras=extras)[0]
 
     @property
     def names(self) -> list[str]:
@@ -108,17 +113,15 @@ class SubjectColumns:
         return places
 
     @property
+    def references(self) -> dict[str, str]:
+        return {name: str(level) for name, level in self.design.reference_levels().items()}
+
+    @property
     def reference_note(self) -> str:
-        """A sentence to append on each factor whose first level has no column in some term."""
-        with_reference = set()
-        for term, places in self.design.terms().items():
-            for text in term:
-                if all(self.design.fixed[j].parts[text] > 0 for j in places):
-                    with_reference.add(text)
+        """Sentences to append."""
         return "".join(
-            f" The reference level of {factor.name} is {quoted(factor.levels[0])}."
-            for text, factor in self.design.factors.items()
-            if isinstance(factor, Categorical) and text in with_reference
+            f" The reference level of {name} is {quoted(level)}."
+            for name, level in self.design.reference_levels().items()
         )
 
     @property

@@ -5,6 +5,7 @@ from typing import Protocol
 from stickbreak._base.checks import listed, unknown
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import Design, Observations
+from stickbreak._design.matrix.columns import Column
 from stickbreak._mixed.model.axis import Axis
 
 
@@ -81,6 +82,18 @@ def class_covariates(model: FittedRows, time: str | None) -> list[str]:
     times = {time} if time is not None else set(_time_candidates(model)[:1])
     columns = group.columns[group.by_cluster.places]
     return [each.name for each in columns if set(design.covariates_of([each])) - times]
+
+
+def common_covariates(model: FittedRows, time: str | None) -> list[Column]:
+    """The fixed columns other than the intercept, the course over time and the classes' own."""
+    design = model.design
+    by_class = class_covariates(model, time) if design.groups else []
+    columns = [each for each in design.fixed if each.parts and each.name not in by_class]
+    return [
+        each
+        for each in columns
+        if len(each.parts) > 1 or time not in design.numeric_covariates([each])
+    ]
 
 
 def axis_of(model: FittedRows, name: str) -> Axis:

@@ -46,7 +46,8 @@ _ROUGH_MEAN_DRAWS = 32
 class PredictionRequest:
     """With ``all_new``, subjects of the fit count as new ones without visits.
 
-    A ``kind`` of "probability" asks for that of the ordinal level with this ``code``.
+    A ``kind`` of "probability" asks for that of the ordinal level with this ``code``. Any
+    ``shift`` is added to the linear predictor, and needs rows that are all of new subjects.
     """
 
     new: Any
@@ -57,6 +58,7 @@ class PredictionRequest:
     threads: int
     all_new: bool = False
     code: int = 0
+    shift: Floats | float = 0.0
 
     def check(self, model: Model) -> None:
         choice("level", self.level, ("subject", "cluster", "population"))
@@ -155,6 +157,10 @@ class Prediction:
             return self._draws(count, copies=1)
         levels = self._each_level()
         return np.stack([level._draws(count, copies=len(levels)) for level in levels], axis=2)
+
+    def in_draw(self, draw: int) -> Floats:
+        """By row, in one of the stored draws."""
+        return self._digest(_core.Digest.Whole(), 1, np.array([draw]), np.array([draw]))[:, 0]
 
     def _summary(self, prob: float) -> pd.DataFrame:
         stored = self.samples.stored
@@ -342,6 +348,7 @@ class Prediction:
         if measurement is not None and not isinstance(effects, Newcomers):
             measurement = self._with_cluster_ratios(measurement, table.iloc[order], draws)
         shared, varying = columns_of(model, model.design.matrices(table))
+        shared[:, -1] += request.shift
         coefficients = population.coefficients
         if measurement is None:
             coefficients = parameters.without_threshold(model, coefficients)

@@ -50,16 +50,19 @@ class Run:
                 return None
             return as_fit(self._pooled(chains))
 
-        earlier = [] if self.earlier is None else self.earlier.parts
-        return run_chains(sampler(self.data, earlier), pool, self.settings, progress, executor)
+        return run_chains(self._sampler, pool, self.settings, progress, executor)
 
-    def to_its_end(self) -> JointSamples:
-        """Of a first run that is no fit of its own, so that an interruption leaves nothing."""
-        with progress_bar("auto") as report:
-            chains, stopped_by = sampler(self.data)(self.settings, 0, report)
+    def to_its_end(self, progress: bool | str = "auto") -> JointSamples:
+        """Of a run that is no fit of its own, so that an interruption leaves nothing."""
+        with progress_bar(progress) as report:
+            chains, stopped_by = self._sampler(self.settings, 0, report)
         if stopped_by is not None:
             raise stopped_by
         return self._pooled(chains)
+
+    @property
+    def _sampler(self) -> Sampler[list[ChainResult]]:
+        return sampler(self.data, [] if self.earlier is None else self.earlier.parts)
 
     def _pooled(self, chains: list[list[ChainResult]]) -> JointSamples:
         """Empties ``chains``, so that the large arrays are never held twice."""

@@ -1,6 +1,6 @@
 """One outcome of a latent class model, and any of its rows as the core takes them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import Design, Observations, Part, Subjects
-from stickbreak._files import saved
+from stickbreak._files import UNSAVED, saved
 from stickbreak._likelihood.solver import Regression
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.rows import ModelRows
@@ -94,6 +94,8 @@ class LatentOutcome:
     trend: Trend | None = None
     site_effects: tuple[str, ...] = ()
     levels: tuple[str, ...] = ()
+    # The parameters of a transform or of thresholds that are not to be estimated.
+    known_transformation: Floats | None = field(default=None, metadata=UNSAVED)
 
     @property
     def design(self) -> Design:

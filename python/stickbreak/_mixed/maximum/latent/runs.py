@@ -134,6 +134,8 @@ def _of_family(outcome: LatentOutcome) -> dict[str, list[Run]]:
         # A spline's bends keep the prior that they have in the sampler. Its first entry is a power.
         is_bend = (np.arange(size) > 0) & (family.scale.transform == "spline")
         runs["transformation"] = [Run(size, Sharing.SHARED, precision=is_bend.astype(np.float64))]
+        if outcome.known_transformation is not None:
+            runs["transformation"] = [Run(size, Sharing.FIXED, outcome.known_transformation)]
     if outcome.zeros is not None:
         origin = _FIRST_ZERO_ODDS * (np.arange(len(outcome.zeros.kept)) == 0)
         runs["zeros"] = [Run(len(origin), Sharing.OWN, origin, salience=_ZERO_SALIENCE)]

@@ -5,7 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from stickbreak._base.checks import counted, listed
+from stickbreak._base.checks import counted
+from stickbreak._base.class_names import (
+    class_phrase,
+)
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
     DataWarning,
@@ -80,7 +83,7 @@ def _of_search(estimate: LatentEstimate, cure: str) -> list[PendingWarning]:
         "higher one may exist. "
     )
     if optimum.unsteady_class is not None:
-        message += f"The next best differs from it most in class {optimum.unsteady_class}. "
+        message += f"The next best differs from it most in {class_phrase(optimum.unsteady_class)}. "
     return [(message + cure, ConvergenceWarning)]
 
 
@@ -91,7 +94,7 @@ def _of_sigmas(
     if not len(collapsed := np.flatnonzero(errors < _COLLAPSED_SIGMA * errors.max())):
         return []
     message = (
-        f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
+        f"the error variance of {class_phrase(collapsed)} has collapsed to nearly 0. It "
         "fits a few subjects almost exactly. Pass sigma='shared'."
     )
     return [(message, ConvergenceWarning)]
@@ -105,7 +108,7 @@ def _of_roots(
     least = np.linalg.svdvals(roots).min(axis=1, initial=np.inf)
     if not len(singular := np.flatnonzero(least < _COLLAPSED_ROOT * sigmas(layout, table))):
         return []
-    whose = f" in class {listed(singular)}" if len(singular) < estimate.k else ""
+    whose = f" in {class_phrase(singular)}" if len(singular) < estimate.k else ""
     message = (
         f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
         "to ±1, so its standard error means little. Keep fewer effects or classes."
@@ -135,17 +138,18 @@ def _of_means(
         if is_high or own.max() == y.min():
             at_an_end.append(h)
             messages.append(
-                f"every {outcome.name} in class {h} is {own[0]:g}, so the data only bound its "
+                f"every {outcome.name} in {class_phrase(h)} is {own[0]:g}, so the data only "
+                "bound its "
                 "coefficients. Report its share and its curve, and not those."
             )
     if len(separated := np.setdiff1d(_running(estimate, layout.means), at_an_end)):
         messages.append(
-            f"separation in class {listed(separated)}: the terms predict {outcome.name} perfectly "
+            f"separation in {class_phrase(separated)}: the terms predict {outcome.name} perfectly "
             "in some of its rows, so its coefficients have no finite estimate. Its curve holds "
             "where it was observed. For finite ones, drop a term or a class."
         )
     if len(unbounded := np.setdiff1d(_running(estimate, layout.zeros), at_an_end)):
-        whose = "" if outcome.zeros is None else f" in class {listed(unbounded)}"
+        whose = "" if outcome.zeros is None else f" in {class_phrase(unbounded)}"
         messages.append(
             f"the probability of an extra zero reaches 0 or 1{whose}, so its log odds have no "
             "finite estimate."
@@ -158,7 +162,7 @@ def _of_event(estimate: LatentEstimate) -> list[PendingWarning]:
     if model.event is None or not len(running := _running(estimate, model.layouts[-1].means)):
         return []
     message = (
-        f"separation in class {listed(running)}: some of its subjects, or of its time at risk, "
+        f"separation in {class_phrase(running)}: some of its subjects, or of its time at risk, "
         "cannot have the event, so its log hazard has no finite estimate."
     )
     return [(message, SeparationWarning)]
@@ -171,20 +175,21 @@ def _of_sizes(estimate: LatentEstimate) -> list[PendingWarning]:
     if estimate.k == 1 or not len(tiny):
         return []
     message = (
-        "class {} is tiny, with about {:.1f} subjects. It may hold only outliers. Fit fewer "
-        "classes."
+        "{} is tiny, with about {:.1f} subjects. It may hold only outliers. Fit fewer classes."
     )
-    return [(message.format(h, shares[h] * n_subjects), DataWarning) for h in tiny]
+    return [
+        (message.format(class_phrase(int(h)), shares[h] * n_subjects), DataWarning) for h in tiny
+    ]
 
 
 def _of_twins(estimate: LatentEstimate) -> list[PendingWarning]:
     logs = log_densities(estimate.problem, estimate.optimum.table)
     message = (
-        "class {1} is the same as class {0}, so their shares and standard errors mean nothing. "
+        "{1} is the same as {0}, so their shares and standard errors mean nothing. "
         "Fit fewer classes."
     )
     return [
-        (message.format(first, second), ConvergenceWarning)
+        (message.format(class_phrase(first), class_phrase(second)), ConvergenceWarning)
         for first, second in combinations(range(estimate.k), 2)
         if abs(logs[:, first] - logs[:, second]).max() < _SAME_LOG_DENSITY
     ]

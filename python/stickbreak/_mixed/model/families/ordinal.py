@@ -9,6 +9,9 @@ import pandas as pd
 
 from stickbreak._base.checks import is_number, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations
 from stickbreak._design.checks.responses import screen_answers
@@ -96,7 +99,7 @@ class Ordinal(ResponseFamily):
 
     def mean_name(self, design: Design) -> str:
         levels = _factor(design).levels
-        name = f"Mean {design.response.name}"
+        name = f"Mean {label(design.response.name)}"
         if levels.dtype.kind in "iuf":
             return name
         first, *others = map(quoted, levels)
@@ -131,9 +134,9 @@ def _require_ordered(name: str, column: "pd.Series[Any]", levels: "pd.Index[Any]
 def _how_to_order(name: str, labels: list[Any]) -> str:
     """Only numbers in the labels can tell their order. The alphabet's is seldom the scale's."""
     by_number = {}
-    for label in labels:
-        if leading_number := re.match(r"\W*?(-?\d+)", str(label)):
-            by_number[int(leading_number[1])] = label
+    for text in labels:
+        if leading_number := re.match(r"\W*?(-?\d+)", str(text)):
+            by_number[int(leading_number[1])] = text
     steps = "labels"
     if len(by_number) == len(labels) <= _MAX_LEVELS:
         steps = repr([by_number[number] for number in sorted(by_number)])

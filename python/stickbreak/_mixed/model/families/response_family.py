@@ -8,6 +8,9 @@ import pandas as pd
 
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.labels import (
+    label,
+)
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations
 from stickbreak._design.checks.responses import screen_piles
@@ -314,8 +317,8 @@ class ResponseFamily:
         """To start a sentence with."""
         response = design.response
         if response.outcomes is None:
-            return f"Mean {response.name}"
-        return f"The share of {quoted(list(response.outcomes.levels)[1])} in {response.name}"
+            return f"Mean {label(response.name)}"
+        return f"The share of {quoted(response.event)} in {label(response.name)}"
 
     def coefficient_notes(self, design: Design) -> list[str]:
         """Lines on how to read the coefficients, where the link does not tell."""

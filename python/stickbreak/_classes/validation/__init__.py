@@ -1,0 +1,1 @@
+"""Whether the classes hold in a second cohort."""
