@@ -30,6 +30,7 @@ nav:
   - "Getting started":
       - "Installation": installation.md
       - "Tutorial": tutorial.md
+      - "From R, SPSS, Stata and SAS": from-r.md
       - "Coming from other software": coming-from.md
   - "Guides":
       - "Are there classes at all?": guide-classes.md
@@ -39,7 +40,8 @@ nav:
       - "Who responds to the treatment?": guide-treatment.md
       - "Several outcomes and an event": joint.md
       - "Reproducing an lme4 or lcmm analysis": maximum-likelihood.md
-      - "What to report in a paper": guide-reporting.md
+      - "From a file to a Word document": guide-reporting.md
+      - "Could this study find classes, and do they hold elsewhere?": guide-checks.md
       - "When not to believe the classes": guide-doubts.md
   - "Reference: mixed models":
       - "Classes of trajectories": classes.md

@@ -30,6 +30,6 @@ print(fit)
 labels = fit.classes(k=3).labels
 assert labels["Afghanistan"] != labels["Norway"]
 with tempfile.TemporaryDirectory() as folder:
-    fit.report(path := Path(folder, "report.html"))
-    assert "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
+    fit.report(path := Path(folder, "report.html"), labels={"life_expectancy": "lifespan"})
+    assert "<h1>Trajectories of lifespan</h1>" in path.read_text(encoding="utf-8")
 assert sb.glm("low ~ age + C(race)", sb.datasets.load("birthweight"), family="binomial").converged

@@ -10,12 +10,13 @@ fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country",
 print(fit, end="\n\n")
 
 # No gap divides the countries, so these groups only describe them.
-classes = fit.classes(k="best")
-for number, members in classes.labels.groupby(classes.labels):
-    print(textwrap.fill(f"Class {number}: {'; '.join(members.index)}", 100), end="\n\n")
+classes = fit.classes(k="best").rename(["Low", "Catching up", "High"])
+for name, members in classes.labels.groupby(classes.labels):
+    print(textwrap.fill(f"{name}: {'; '.join(members.index)}", 100), end="\n\n")
 
+labels = {"life_expectancy": "life expectancy (years)"}
 folder = Path("build")
 folder.mkdir(exist_ok=True)
-classes.plot().savefig(folder / "gapminder.png", dpi=150)
-fit.report(folder / "gapminder.html")
+classes.plot(labels=labels).savefig(folder / "gapminder.png", dpi=150)
+fit.report(folder / "gapminder.html", classes=classes, labels=labels)
 print(f"Wrote {folder / 'gapminder.html'} and {folder / 'gapminder.png'}")

@@ -8,6 +8,7 @@ import pytest
 from support import quick, two_groups
 
 import stickbreak as sb
+from stickbreak._base.document import Document
 from stickbreak._base.html_page import html_page
 
 EACH_METHOD = pytest.mark.parametrize("method", ["save", "report"])
@@ -29,7 +30,7 @@ def write_own(fit, method, path):
     if method == "save":
         fit.save(path)
     else:
-        path.write_text(html_page("earlier", {}), encoding="utf-8")
+        path.write_bytes(html_page(Document("earlier", [])))
 
 
 def write_workbook(path):

@@ -114,6 +114,8 @@ SUBJECTS = pd.DataFrame({"id": range(12), "z": DATA["y"][:12], "u": DATA["x"][:1
 for _name in ("classes", "joint classes", "latent classes"):
     OWN[f"{_name}: outcome"] = {"formula": "z ~ 1", "data": SUBJECTS}
     OWN[f"{_name}: predictors"] = {"formula": "u", "data": SUBJECTS}
+    OWN[f"{_name}: table"] = {"columns": "u", "data": SUBJECTS}
+    OWN[f"{_name}: rename"] = {"names": {0: "First"}}
 # Methods that need another kind of model. Each is spoilt on a result that has what it needs.
 NEEDS_ANOTHER_MODEL = {
     "bayes": "ratios risk transformation",
@@ -253,8 +255,8 @@ def test_a_results_methods_survive_any_argument(name):
     if not type(result).__module__.startswith("stickbreak"):
         assert isinstance(result, float | int | str | list | tuple | np.ndarray | pd.DataFrame)
         return
-    # Drawing is too slow to try so often, and the estimator's own fit would change it.
-    slow = ("plot", "report", "save", "fit", "set_params", "get", "to_datatree")
+    # Drawing and simulating are too slow to try so often, and an estimator's fit would change it.
+    slow = ("plot", "power", "report", "save", "fit", "set_params", "get", "to_datatree")
     for member in members(type(result)):
         if inspect.isfunction(getattr(type(result), member, None)) and not member.startswith(slow):
             method = getattr(result, member)

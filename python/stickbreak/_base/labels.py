@@ -50,13 +50,13 @@ def _checked(labels: object) -> dict[str, str]:
 
 
 def label(name: str) -> str:
-    """Of a column, an event, or an expression such as ``log(sbp)``."""
+    """Of a column, or of an expression such as ``log(sbp)``."""
     labels = _IN_USE.get()
     if labels is None:
         return name
     if name in labels:
         return labels[name]
-    if inner := _EVENT.fullmatch(name) or _MARKED_FACTOR.fullmatch(name):
+    if inner := _MARKED_FACTOR.fullmatch(name):
         return label(inner[1])
     if value := _ONE_VALUE.fullmatch(name):
         return level_label(value[1], value[2])
@@ -86,7 +86,12 @@ def level_label(factor: str, level: object) -> str:
 
 
 def event_label(name: str) -> str:
-    """A cause that has a label of its own goes by that alone."""
+    """Of ``Surv(time, status)`` or ``status == 2``. A cause that has a label goes by that alone."""
+    labels = _IN_USE.get()
+    if labels is None or name in labels:
+        return label(name)
+    if event := _EVENT.fullmatch(name):
+        return event_label(event[1])
     value = _ONE_VALUE.fullmatch(name)
     return (value and _own_label(value[1], value[2])) or label(name)
 

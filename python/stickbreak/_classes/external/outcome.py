@@ -16,9 +16,7 @@ from stickbreak._base.class_names import (
     uses_class_names,
 )
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.labels import (
-    label,
-)
+from stickbreak._base.labels import event_label
 from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
 from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation
@@ -325,7 +323,9 @@ class ClassOutcome(AttributeHints, Result):
 
         observed = self._survival
         if observed is None or self._refusal:
-            return draw_by_class(self.summary(prob), f"{self._measure} of {label(self._name)}", ax)
+            return draw_by_class(
+                self.summary(prob), f"{self._measure} of {event_label(self._name)}", ax
+            )
         bands = self.survival(prob=prob)
         return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
 
