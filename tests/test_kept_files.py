@@ -37,6 +37,8 @@ QUESTIONS = {
     "cdf": lambda posterior: posterior.cdf(20),
     "criteria": lambda fits: fits.table["bic"],
     "shares": lambda variation: variation.summary()["share"],
+    "found": lambda power: power.table["found"],
+    "distances": lambda validation: validation.summary()["distance"],
     "p_value": lambda test: test.p_value,
     "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
 }

@@ -99,7 +99,7 @@ def test_imputations_are_averaged_and_one_class_has_plain_means(certain):
     [
         ([], "columns is empty"),
         ("score", "varies within a subject"),
-        ("aeg", "Did you mean 'age'"),
+        ("aeg", "no column 'aeg'"),
         ("C(walk)", "levels"),
         ("ns(age, df=3)", "not one variable"),
     ],

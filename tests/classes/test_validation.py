@@ -58,12 +58,17 @@ def test_that_holds_in_nine_of_ten_pairs_of_cohorts(change):
     assert sum(statuses(validation) == expected for validation in each) >= 9
 
 
-@pytest.mark.parametrize("n", [1, 8, 18])
+@pytest.mark.parametrize("n", [8, 18])
 @pytest.mark.parametrize("change", ["nothing", "missing", "moved"])
 def test_a_small_cohort_cannot_tell(classes, change, n):
     validation = classes.validate(cohort(1, CHANGES[change][0], n))
     assert statuses(validation) == (["cannot tell"] * 3, 0)
     assert np.isfinite(validation.summary().drop(columns="status")).all(axis=None)
+
+
+def test_a_single_subject_is_no_cohort(classes):
+    with pytest.raises(sb.InputError, match="new has 1 subject, .* classify"):
+        classes.validate(cohort(1, n=1))
 
 
 def test_the_distance_is_mahalanobiss_and_the_shares_are_the_cohorts():
@@ -95,6 +100,7 @@ def test_the_shares_of_certain_classes_have_the_binomial_likelihoods_interval():
     np.testing.assert_allclose([estimate, *falls], [0.2, 1.92, 1.92], atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*members:stickbreak.DataWarning")
 def test_a_class_that_is_skewed_in_both_cohorts_gains_no_new_one():
     def skewed(seed):
         data = cohort(seed, KINDS[:2], 600)

@@ -184,7 +184,15 @@ def census():
     )
 
 
+def named():
+    data = sb.simulate.class_study(150, seed=1)
+    fit = sb.latent_classes("score ~ dpm(1 + year | patient)", data, k=2, seed=1)
+    return fit.classes().rename(["Stable", "Declining"])
+
+
 SINGLE_ANSWERS = {
+    sb.Power: ("found", lambda power: power.table["found"].tolist()),
+    sb.ClassValidation: ("distances", lambda result: result.summary()["distance"].tolist()),
     sb.LatentClassFits: ("criteria", lambda fits: fits.table["bic"].tolist()),
     sb.Variation: ("shares", lambda variation: variation.summary()["share"].tolist()),
     sb.LatentClassBootstrap: ("p_value", lambda test: test.p_value),
@@ -259,6 +267,9 @@ if __name__ == "__main__":
         "designed_classes": lambda: designed()[0].classes(),
         "imputed_outcome": imputed,
         "census": census,
+        "named_classes": named,
+        "validation": lambda: named().validate(sb.simulate.class_study(150, seed=2)),
+        "power": lambda: wide().power(studies=2, distances=[3, 12]),
         "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }
     for name, fit in fits.items():

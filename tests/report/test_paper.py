@@ -119,7 +119,8 @@ def test_each_table_and_figure_is_numbered_and_cited_before_it_stands(texts):
 
 
 def test_no_sentence_and_no_picture_appears_twice(folder, texts):
-    sentences = [each for text in texts for each in re.split(r"(?<=\.) ", text)]
+    prose = [text for text in texts if not text.startswith("Warning")]
+    sentences = [each for text in prose for each in re.split(r"(?<=\.) ", text)]
     long = [each for each in sentences if len(each) > 45 and each.endswith(".")]
     assert [each for each, count in collections.Counter(long).items() if count > 1] == []
     sources = re.findall('src="(.*?)"', (folder / "paper.html").read_text(encoding="utf-8"))

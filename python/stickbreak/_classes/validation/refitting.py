@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stickbreak._base.exceptions import FitError
+from stickbreak._base.checks import counted
+from stickbreak._base.exceptions import FitError, InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._classes.validation.cohorts import FirstCohort
 from stickbreak._classes.validation.distances import curve_distances
@@ -87,6 +88,11 @@ def _count(first: FirstCohort, best: LatentEstimate, is_lacking: Mask, distances
 def _by_number(first: FirstCohort, model: LatentModel, search: Search) -> list[LatentEstimate]:
     """For one class, two and so on, as far as the cohort can bear them."""
     k = first.estimate.k
+    if why_too_many(model, 1):
+        raise InputError(
+            f"new has {counted(len(model.subjects), 'subject')}, with too few visits to estimate "
+            "even one class. classify(new) says which class each belongs to."
+        )
     maxima = optima(model, 1, search)
     estimates = [LatentEstimate(model, maxima[0])]
     most = min(k + _MAX_FURTHER, int(model.weights.sum() / MIN_MEMBERS), MAX_CLASSES)
