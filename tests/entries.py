@@ -41,7 +41,7 @@ def only(data, *names):
 
 @dataclass(frozen=True)
 class Entry:
-    """`gaps` says what becomes of a row without `x`: "dropped", "missing" or "refused"."""
+    """`gaps` says the fate of a row without `x`: "dropped", "missing", "refused" or "by column"."""
 
     call: Callable
     columns: str = "x"
@@ -101,7 +101,7 @@ ENTRIES = {
     ),
     "classes.predictors": Entry(lambda d: row_classes().predictors("x + g", d), "x g"),
     "classes.outcome": Entry(lambda d: row_classes().outcome("y ~ x + g", d), "x y g"),
-    "classes.table": Entry(lambda d: row_classes().table(["x", "g"], d), "x g"),
+    "classes.table": Entry(lambda d: row_classes().table(["x", "g"], d), "x g", "by column"),
     "variation.predictors": Entry(lambda d: row_variation().predictors("x + g", d), "x g"),
     "variation.outcome": Entry(lambda d: row_variation().outcome("y ~ x + g", d), "x y g"),
     "lmm": Entry(lambda d: sb.lmm("y ~ x + g + (1 | id)", d, weights="w"), "x y g id w"),

@@ -113,6 +113,12 @@ def test_a_missing_value_is_never_passed_over_in_silence(column, name):
         return
     with pytest.warns(sb.DataWarning, match="missing"):
         found = run(name, data)
+    if entry.gaps == "by column":
+        is_own = (np.arange(len(found)) == 0) == (column == "x")
+        np.testing.assert_allclose(found[~is_own], run(name, clean())[~is_own])
+        with pytest.warns(sb.DataWarning, match="left out 1"):
+            np.testing.assert_allclose(found[is_own], run(name, clean().drop(5))[is_own])
+        return
     if entry.gaps == "missing":
         assert np.isnan(found[5]).all()
         found = np.delete(found, 5, axis=0)
@@ -315,7 +321,8 @@ def test_labels_are_shown_as_typed(name):
     assert "top<b>$x$" in str(result)
 
 
-RESULTS = [name for name in entries(where=lambda entry: not entry.new) if name != "distances"]
+TABLES = ("distances", "classes.table")
+RESULTS = [name for name in entries(where=lambda entry: not entry.new) if name not in TABLES]
 
 
 @pytest.mark.parametrize("name", RESULTS)

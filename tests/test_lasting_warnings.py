@@ -107,5 +107,5 @@ def test_a_report_counts_the_unusual_subjects_that_the_print_names(tmp_path):
     fit = quick("y ~ dpm(1 + t | id)", data.assign(id="MRN-" + data["id"].astype(str)), warmup=200)
     assert "In no class: 1 unusual subject ('MRN-5')." in words(fit)
     fit.report(file := tmp_path / "report.html")
-    assert "In no class: 1 unusual subject." in text_of(file)
+    assert "That leaves out 1 unusual subject." in text_of(file)
     assert "MRN-" not in text_of(file)

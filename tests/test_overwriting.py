@@ -60,13 +60,13 @@ def assert_kept(write, path, message):
 def test_a_file_of_data_is_kept_whatever_its_name(write, method, fit, tmp_path):
     write(path := tmp_path / {"save": "fit.zip", "report": "fit.html"}[method])
     assert_kept(getattr(fit, method), path, "something other than")
-    (link := tmp_path / "link").symlink_to(path)
+    (link := tmp_path / "link.html").symlink_to(path)
     assert_kept(getattr(fit, method), link, "something other than")
 
 
 @pytest.mark.parametrize(("method", "other"), [("save", "report"), ("report", "save")])
 def test_a_result_and_a_report_do_not_replace_each_other(method, other, fit, tmp_path):
-    write_own(fit, other, path := tmp_path / "analysis")
+    write_own(fit, other, path := tmp_path / "analysis.html")
     assert_kept(getattr(fit, method), path, "something other than")
 
 
@@ -82,7 +82,7 @@ def test_a_saved_result_with_added_files_is_kept_until_it_is_deleted(fit, tmp_pa
 
 @EACH_METHOD
 def test_a_read_only_file_of_our_own_is_kept(method, fit, tmp_path):
-    write_own(fit, method, path := tmp_path / "final")
+    write_own(fit, method, path := tmp_path / "final.html")
     path.chmod(0o444)
     assert_kept(getattr(fit, method), path, "read-only")
 
@@ -90,7 +90,7 @@ def test_a_read_only_file_of_our_own_is_kept(method, fit, tmp_path):
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="Windows has no such pipes")
 @EACH_METHOD
 def test_a_pipe_is_kept(method, fit, tmp_path):
-    os.mkfifo(path := tmp_path / "pipe")
+    os.mkfifo(path := tmp_path / "pipe.html")
     with pytest.raises(sb.InputError, match="a pipe"):
         getattr(fit, method)(path)
     assert stat.S_ISFIFO(path.stat().st_mode)

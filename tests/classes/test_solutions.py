@@ -1,5 +1,6 @@
 """Solutions: one route to k classes, their table, and the number that is recommended."""
 
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -123,7 +124,8 @@ def test_both_routes_give_one_solution_with_all_that_follows_it(data, tmp_path):
         analyses = [classes.predictors("x", data), classes.outcome("x ~ 1", data)]
         assert analyses[0].summary().loc[(2, "x"), "lower"] > 0
         fit.report(path := tmp_path / f"{k}.html", include=analyses)
-        assert f"Class 2: {(classes.labels == 2).sum()} subjects" in path.read_text("utf-8")
+        page = words(re.sub("<[^>]*>", " ", path.read_text("utf-8")))
+        assert f"Class 2 {(classes.labels == 2).sum()} " in page
     # The chains have started from the solution, and stay there.
     assert adjusted_rand(with_k.clusters().labels, classes.labels) > 0.8
 

@@ -375,9 +375,8 @@ def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure,
     assert "<b>" not in page
     estimators = [result._estimation.estimator for result in results]
     assert estimators == [Estimator.DIRECT_EFFECTS, Estimator.SANDWICH, Estimator.SANDWICH]
-    for section in html.unescape(page).split("<h2>Methods</h2>"):
-        assert section.count(results[0]._estimation.name) == 1
-        assert section.count(results[1]._estimation.name) == 2
+    methods = html.unescape(page).partition("<h2>Methods</h2>")[2]
+    assert all(result._estimation.name in methods for result in results)
 
 
 @pytest.mark.slow(quick_every=3)

@@ -67,7 +67,7 @@ def test_a_small_cohort_cannot_tell(classes, change, n):
 
 
 def test_a_single_subject_is_no_cohort(classes):
-    with pytest.raises(sb.InputError, match="new has 1 subject, .* classify"):
+    with pytest.raises(sb.InputError, match="new has 1 subject, with too few"):
         classes.validate(cohort(1, n=1))
 
 
@@ -100,7 +100,7 @@ def test_the_shares_of_certain_classes_have_the_binomial_likelihoods_interval():
     np.testing.assert_allclose([estimate, *falls], [0.2, 1.92, 1.92], atol=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:.*members:stickbreak.DataWarning")
+@pytest.mark.filterwarnings("ignore:.*is tiny:stickbreak.DataWarning")
 def test_a_class_that_is_skewed_in_both_cohorts_gains_no_new_one():
     def skewed(seed):
         data = cohort(seed, KINDS[:2], 600)

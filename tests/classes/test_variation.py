@@ -230,7 +230,7 @@ def test_results_are_saved_and_reported(tmp_path):
         result.save(path := tmp_path / "result.zip")
         assert str(sb.load(path)) == str(result)
     fit.report(path := tmp_path / "report.html", include=results)
-    assert "Predictors of the scores: x" in words(path.read_text("utf-8"))
+    assert "association of the level score with x" in words(path.read_text("utf-8"))
     with pytest.raises(sb.InputError, match="needs a random-effects term"):
         quick("y ~ t", visits).variation()
 
@@ -241,7 +241,7 @@ def test_centiles_beyond_all_the_data_neither_get_a_figure_nor_dwarf_the_paths()
     variation = quiet(formula, pbc, transform="log", **RUN).variation()
     most = pbc["bilirubin"].max()
     assert variation.centiles([10], [0.95]).to_numpy().item() > 2 * most
-    assert f"and over {most:.0f} at years" in words(variation)
+    assert f"and over {most:.0f} at" in words(variation)
     assert most < variation.plot().axes[0].get_ylim()[1] < 1.2 * most
 
 

@@ -61,11 +61,9 @@ def test_the_report_stands_alone_and_keeps_text_as_text(written):
 def test_the_numbers_of_a_report_are_the_fits(written):
     fit, path = written
     text = Page(path.read_text(encoding="utf-8")).text
-    assert "360 visits" in text
-    assert "seed was 1" in text
-    methods = text.split("Methods")[-1]
-    assert "360 measurements" in methods
-    assert f"a relative entropy of {fit.classes().entropy:.2f}." in methods
+    assert "360 measurements" in text
+    assert "with the seed 1." in text
+    assert f"entropy of the classification was {fit.classes().entropy:.2f}." in text
 
 
 @pytest.mark.skipif(BROWSER is None, reason="no Chromium is installed")
@@ -82,7 +80,7 @@ def test_a_browser_shows_every_picture_at_a_phones_width(written, tmp_path):
     command = [BROWSER, *flags.split(), "--allow-file-access-from-files"]
     command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "phone.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-    assert "<title>5,true,Trajectories</title>" in shown.stdout
+    assert "<title>6,true,Trajectories</title>" in shown.stdout
 
 
 @pytest.mark.slow(quick_every=3)

@@ -94,7 +94,8 @@ def test_a_report_marks_the_rows_that_have_not_converged(continuum, tmp_path):
     page = page_of(continuum[0], tmp_path, k=2)
     missed, rows = map(int, re.search(r"missed by (\d+) of the (\d+) rows", page).groups())
     # 80 draws cannot be worth 400.
-    assert missed == rows == len(re.findall(r"\d (?:rough|not converged) ", page)) == 3
+    table = page.partition("The convergence of the reported quantities.")[2].partition("Figure")[0]
+    assert missed == rows == len(re.findall(r"\d (?:rough|not converged) ", table)) == 3
     assert "The subjects formed a continuum" in page.partition("We analysed")[2]
 
 

@@ -58,7 +58,8 @@ def label(name: str) -> str:
         return labels[name]
     if inner := _MARKED_FACTOR.fullmatch(name):
         return label(inner[1])
-    if value := _ONE_VALUE.fullmatch(name):
+    value = _ONE_VALUE.fullmatch(name)
+    if value and (value[1].isidentifier() or value[1] in labels):
         return level_label(value[1], value[2])
     if "(" not in name and "`" not in name:
         return name

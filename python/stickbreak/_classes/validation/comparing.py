@@ -11,8 +11,10 @@ from stickbreak._classes.maximised.source import MaximisedClasses
 from stickbreak._classes.solutions.solver import solution_search
 from stickbreak._classes.source import ClassSource
 from stickbreak._classes.validation.cohorts import FirstCohort
+from stickbreak._classes.validation.curves import CohortCurves
 from stickbreak._classes.validation.refitting import MIN_NEW_DISTANCE, Refit, has_members, refit
-from stickbreak._classes.validation.result import ClassValidation, CohortCurves, Status
+from stickbreak._classes.validation.result import ClassValidation, Status
+from stickbreak._classes.validation.score_test import have_departed
 from stickbreak._classes.validation.shares import KnownClasses
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.search import log_densities
@@ -33,6 +35,8 @@ def validate(source: ClassSource, new: Any, margin: float, progress: bool | str)
     partners = _partners(first, second, margin)
     nearest = np.where(partners < 0, distances[..., 0].argmin(axis=1), partners)
     of_partners = distances[np.arange(source.k), nearest]
+    may_be_unmoved = (partners >= 0) & ~second.is_lacking & ~have_departed(first, estimate)
+    of_partners[may_be_unmoved, 1] = 0
     statuses = [
         _status(second, h, partner, of_partners[h], margin) for h, partner in enumerate(partners)
     ]

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.class_names import class_title
 from stickbreak._base.labels import label
-from stickbreak._classes.validation.result import CohortCurves
+from stickbreak._classes.validation.curves import CohortCurves
 from stickbreak._plots.canvas import (
     LEGEND_WIDTH,
     colour_of,

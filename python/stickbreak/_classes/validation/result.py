@@ -13,6 +13,7 @@ from stickbreak._base.class_names import class_phrase, uses_class_names
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, in_words, percent
 from stickbreak._base.types import Floats
+from stickbreak._classes.validation.curves import CohortCurves
 from stickbreak._files import saved
 from stickbreak._plots.stacking import one_below_another
 from stickbreak._result import Result
@@ -36,20 +37,6 @@ _FINDINGS = {
     Status.ABSENT: ("was absent", "were absent"),
     Status.CANNOT_TELL: ("could not be judged", "could not be judged"),
 }
-
-
-@saved("bayes.cohort_curves", "outcome time is_dates times first second owners")
-@dataclass(frozen=True)
-class CohortCurves:
-    """Class by time. The ``second`` curves are those of the ``owners``, and then any new ones."""
-
-    outcome: str
-    time: str
-    is_dates: bool
-    times: Floats
-    first: Floats
-    second: Floats
-    owners: list[int]
 
 
 @saved(

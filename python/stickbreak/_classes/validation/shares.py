@@ -43,6 +43,12 @@ class KnownClasses:
     def _best(self) -> tuple[Floats, float]:
         return self._maximum()
 
+    @property
+    def probabilities(self) -> Floats:
+        """Subject by class, at the likeliest shares."""
+        joint = self._densities * self._best[0]
+        return np.asarray(joint / joint.sum(axis=1, keepdims=True))
+
     def _excess(self, h: int, share: float) -> float:
         """It is positive inside the interval."""
         return self._maximum(h, share)[1] - self._best[1] + _FALL
