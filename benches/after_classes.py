@@ -1,6 +1,6 @@
 """`power()` against direct simulation, the statuses of `validate`, and the bias of `table`.
 
-Any arguments choose among "power", "validate" and "table". Finished fits are kept in
+Any arguments choose among "power", "validate", "halves" and "table". Finished fits are kept in
 build/after_classes.jsonl.
 """
 
@@ -29,6 +29,14 @@ COHORTS = {
     "lines": ("gaussian", 1.0),
     "overlapping": ("gaussian", 1.0),
     "count_groups": ("poisson", 0.8),
+}
+
+
+REAL = {
+    "pbc, bilirubin": ("log(bilirubin) ~ dpm(1 + years | patient)", "patient"),
+    "pbc, albumin": ("albumin ~ dpm(1 + years | patient)", "patient"),
+    "gapminder": ("life_expectancy ~ dpm(1 + I(year / 10 - 198) | country)", "country"),
+    "schools": ("math ~ dpm(1 + year | child)", "child"),
 }
 
 
@@ -82,6 +90,17 @@ def validate(scenario, _, seed):
     return found
 
 
+def halves(name, k, seed):
+    """Random halves of a real cohort come from one population, whatever that is."""
+    formula, subject = REAL[name]
+    data = sb.datasets.load(name.partition(",")[0])
+    ids = np.random.default_rng(seed).permutation(data[subject].unique())
+    is_first = data[subject].isin(ids[::2])
+    classes = sb.latent_classes(formula, data[is_first], k=k, seed=seed, threads=1).classes()
+    validation = classes.validate(data[~is_first])
+    return {"statuses": validation.summary()["status"].tolist() + ["new"] * validation.new_classes}
+
+
 def table(_, __, seed):
     """`own` follows the subject's own level, as a measurement at baseline would."""
     data = sb.simulate.class_study(600, seed=seed, separation=0.62, dropout=False)
@@ -114,7 +133,7 @@ def of_kind(kind, scenarios, count, sizes=(0,)):
 
 
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["power", "validate", "table"]
+    asked = sys.argv[1:] or ["power", "validate", "halves", "table"]
     if "table" in asked:
         fits = of_kind("table", ["two classes"], 200)
         print(f"entropy {fits['entropy'].mean():.2f}; walk, smoker and own in each class")
@@ -128,8 +147,11 @@ if __name__ == "__main__":
     if "validate" in asked:
         fits = of_kind("validate", COHORTS, 10).drop(columns=["n", "seed"])
         print(fits.melt("name").value_counts().sort_index().to_string())
+    if "halves" in asked:
+        fits = of_kind("halves", REAL, 10, (2, 3)).explode("statuses", ignore_index=True)
+        print(pd.crosstab(fits["name"], fits["statuses"], margins=True).to_string())
     if "power" in asked:
-        rates = of_kind("power", POPULATIONS, 2).groupby("name")["rates"]
+        rates = of_kind("power", POPULATIONS, 4).groupby("name")["rates"]
         print(rates.agg(lambda each: np.mean(each.tolist(), axis=0).tolist()).to_string())
-        fits = of_kind("direct", POPULATIONS, 20, DISTANCES)
+        fits = of_kind("direct", POPULATIONS, 40, DISTANCES)
         print(fits.astype({"claimed": float}).pivot_table("claimed", "name", "n").to_string())

@@ -10,7 +10,7 @@ fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country",
 print(fit, end="\n\n")
 
 # No gap divides the countries, so these groups only describe them.
-classes = fit.classes(k="best").rename(["Low", "Catching up", "High"])
+classes = fit.classes(k="best").rename(["Low", "Middle", "High"])
 for name, members in classes.labels.groupby(classes.labels):
     print(textwrap.fill(f"{name}: {'; '.join(members.index)}", 100), end="\n\n")
 

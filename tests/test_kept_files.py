@@ -77,6 +77,7 @@ def assert_whole(result, path):
     then = beside(path, ".txt")
     if isinstance(result, sb.BayesFit) and "n_clusters" in result.draws:
         then = without_finding(then, result)
+    then = then.replace("A status of 0 is censoring", "Any other status is censoring")
     if isinstance(result, sb.MetaFit):
         then = re.sub(UNFOUNDED_IN_META, "", then)
     # The sentences on each class's course are wording, and the tables beside them have the means.

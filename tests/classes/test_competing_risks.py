@@ -107,7 +107,9 @@ def test_a_joint_fit_gives_no_probability_either_and_its_report_has_the_incidenc
         result = fit.classes().outcome("Surv(time, status) ~ 1", visits)
     result.save(tmp_path / "result.zip")
     assert str(sb.load(tmp_path / "result.zip")) == str(result)
-    labels = [axes.get_ylabel() for axes in result.plot().axes]
+    labels = [words(axes.get_ylabel()) for axes in result.plot().axes]
     assert labels == [f"cumulative incidence of status == {cause}" for cause in (1, 2)]
     fit.report(tmp_path / "report.html", include=result)
-    assert "Cumulative incidence by time" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "umulative incidence of status: 2" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )

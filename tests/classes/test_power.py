@@ -89,8 +89,8 @@ def test_threads_and_executors_give_the_same_rates_and_show_progress(fit, capsys
 
 @pytest.mark.slow
 def test_more_subjects_find_a_class_that_few_miss(fit):
-    few, many = (fit.power(4, n, distances=[5]).table["found"][0] for n in (20, 400))
-    assert few < 0.5 < many
+    few, many = (fit.power(10, n, distances=[4.5]).table["found"][0] for n in (20, 400))
+    assert few < many - 0.3
 
 
 def in_weighted_sites():
@@ -112,7 +112,7 @@ def coarse(family, values):
         lambda: coarse("ordinal", lambda y: y.round().clip(-1, 2)),
         lambda: coarse("poisson", lambda y: np.exp(y / 2 + 1).round()),
         lambda: quick("log(y) ~ dpm(1 + t | id)", drifting.study(1, n=60, is_skewed=True)),
-        lambda: sb.trajectories(two_outcomes(60, 1), ["y", "z"], "t", "id", k=2, **SHORT),
+        lambda: sb.trajectories(two_outcomes(60, 1), ["a", "b"], "t", "id", k=2, **SHORT),
         lambda: sb.trajectories(
             designs.with_events(1, 120), "y", "t", "id", event="Surv(exit, cause)", **SHORT
         ),

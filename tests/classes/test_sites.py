@@ -60,6 +60,14 @@ def test_a_clinic_is_no_class_but_classes_that_cross_the_clinics_are():
         fit.variation().predictors("urban", data)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::stickbreak.StickbreakWarning")
+def test_no_chain_starts_with_small_and_distant_clinics_as_its_clusters():
+    for seed in range(8):
+        data = designs.in_sites(seed, 6, n=90, site_sd=12)
+        assert sb.trajectories(data, "y", "t", "id", site="clinic", seed=1).classes().k == 1
+
+
 def test_a_subject_in_two_sites_is_named():
     data = visits()
     data.loc[data.eval("patient == 5 and t == 1"), "clinic"] = 1

@@ -110,7 +110,8 @@ def test_the_print_gives_the_verdict_the_variation_and_then_the_description(data
     assert sorted(order, key=words(fit).index) == order
     assert len(fit._solver.maxima._solutions) == 5
     fit.report(path := tmp_path / "report.html")
-    assert sorted(order, key=words(path.read_text("utf-8").replace("&#x27;", "'")).index) == order
+    order = ["found 2 distinct classes", "A description by 3 classes", "differed mostly in level"]
+    assert sorted(order, key=words(path.read_text("utf-8")).index) == order
 
 
 def test_both_routes_give_one_solution_with_all_that_follows_it(data, tmp_path):

@@ -66,6 +66,20 @@ def test_a_small_cohort_cannot_tell(classes, change, n):
     assert np.isfinite(validation.summary().drop(columns="status")).all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore::stickbreak.StickbreakWarning")
+@pytest.mark.slow(quick_every=2)
+@pytest.mark.parametrize("k", [2, 3])
+def test_cuts_of_a_real_continuum_seldom_change_between_random_halves(k):
+    data = sb.datasets.load("pbc").query("years <= 5")
+    formula = "log(bilirubin) ~ dpm(1 + years | patient)"
+    n_changed = 0
+    for seed in range(10):
+        is_first = data["patient"].isin(np.random.default_rng(seed).permutation(312)[:156] + 1)
+        classes = sb.latent_classes(formula, data[is_first], k=k, seed=1).classes()
+        n_changed += "changed" in statuses(classes.validate(data[~is_first]))[0]
+    assert n_changed <= stats.binom.ppf(0.99, 10, 0.05)
+
+
 def test_a_single_subject_is_no_cohort(classes):
     with pytest.raises(sb.InputError, match="new has 1 subject, with too few"):
         classes.validate(cohort(1, n=1))

@@ -230,7 +230,7 @@ def test_results_are_saved_and_reported(tmp_path):
         result.save(path := tmp_path / "result.zip")
         assert str(sb.load(path)) == str(result)
     fit.report(path := tmp_path / "report.html", include=results)
-    assert "association of the level score with x" in words(path.read_text("utf-8"))
+    assert "association of the score on PC1 (level) with x" in words(path.read_text("utf-8"))
     with pytest.raises(sb.InputError, match="needs a random-effects term"):
         quick("y ~ t", visits).variation()
 

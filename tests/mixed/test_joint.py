@@ -198,8 +198,8 @@ def test_a_joint_fit_is_saved_extended_repeated_and_run_on_an_executor(fit, tmp_
     for words in (
         "Trajectories of y and count",
         "hazard ratio",
-        "Predictors of class: w",
-        "Of count:",
+        "Odds ratios of each class",
+        "Mean count",
     ):
         assert words in page
 

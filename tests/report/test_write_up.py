@@ -49,11 +49,11 @@ def test_a_report_on_cuts_gives_the_verdict_first(continuum, tmp_path):
     fit, who = continuum
     page = page_of(fit, tmp_path, include=[who])
     assert page == page_of(fit, tmp_path, k=2, include=[who])
-    order = ["A continuum", "curves differ mostly in level", "may be cuts of one population"]
+    order = ["formed a continuum", "may be cuts of one population", "differed mostly in level"]
     assert sorted(order, key=page.index) == order
     for h, size in fit.classes(k=2).summary()["size"].items():
-        assert f"Class {h}: {size} subjects" in page
-    assert "were the highest maximum of the likelihood" in page
+        assert f"Class {h} {size} " in page
+    assert "maximised the penalised likelihood" in page
     assert "classes(k=" not in page
 
 
@@ -115,7 +115,7 @@ def test_a_report_on_a_set_number_gives_its_finding_once(tmp_path):
     data = two_groups().assign(age=lambda d: d["id"] % 7)
     fit = quick("y ~ dpm(1 + t | id)", data, process=sb.processes.Finite(2))
     page = page_of(fit, tmp_path, include=[fit.classes().predictors("age", data)])
-    assert page.count("Their number was set to 2") == 1
+    assert page.count("number of classes was set to 2") == 1
 
 
 def test_a_slope_far_from_zero_gets_a_line_on_centring():

@@ -71,7 +71,7 @@ def _fingerprint(body: bytes) -> str:
 
 
 def _legal(text: str) -> str:
-    return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", text)
+    return _NOT_IN_XML.sub("?", text)
 
 
 def _element(tag: str, **attributes: str) -> Any:

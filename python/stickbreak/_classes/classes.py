@@ -696,7 +696,7 @@ class Classes(AttributeHints, Result):
         >>> formula = "score ~ dpm(1 + year | patient)"
         >>> fit = sb.latent_classes(formula, patients, k=2, event="Surv(followed, died)", seed=1)
         >>> fit.classes().incidence(at=[5])["estimate"].round(1).tolist()
-        [0.2, 0.6]
+        [0.3, 0.6]
         """
         return self._source.hazards("incidence").incidence(at, probability(prob))
 

@@ -135,7 +135,8 @@ class LatentEstimate:
     def curve_distances(self) -> Floats:
         """Class by class, Mahalanobis's distance of their mean curves as the visits show them.
 
-        Its square is the loss in log density when the members of each get the other's means.
+        It is in the spread of the wider class: a tight one lies far from others by chance alone.
+        Half its square is the loss in log density when that one's members get the other's means.
         """
         model = self.model
         table = self.optimum.table
@@ -147,7 +148,7 @@ class LatentEstimate:
         weights = self.probabilities / np.maximum(self.probabilities.sum(axis=0), 1e-300)
         means = np.einsum("ia,iab->ab", weights, np.nan_to_num(logs, neginf=-1e100))
         losses = means.diagonal()[:, None] - means
-        return np.asarray(np.sqrt(np.maximum(losses + losses.T, 0)))
+        return np.asarray(np.sqrt(np.maximum(2 * np.minimum(losses, losses.T), 0)))
 
     @cached_property
     def effects(self) -> list[Floats]:

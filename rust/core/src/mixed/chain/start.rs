@@ -17,6 +17,8 @@ const FIRST_CLUSTERS: usize = 8;
 /// For each further outcome, whose classes may cross those of the others.
 const MORE_CLUSTERS: usize = 4;
 const SETTLING_SWEEPS: usize = 20;
+/// Sweeps in which sites take their effects over from their subjects.
+const NESTED_SWEEPS: usize = 40;
 /// Sweeps without the covariates of membership, in which clusters can still split and merge.
 const SWEEPS_WITHOUT_COVARIATES: usize = 80;
 /// As a logarithm.
@@ -242,11 +244,27 @@ impl Chain<'_> {
             self.rows.targets = latent.guesses(&self.state.common.transformation);
         }
         self.expand_approximation_near_state(true);
+        self.settle_nested_effects()?;
         self.take_turns(&mut |turn| {
             turn.read_rows();
             (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())?;
             turn.settle_curves()
         })
+    }
+
+    /// Subjects that still carry their sites' effects would be cut by site, and stay so.
+    fn settle_nested_effects(&mut self) -> Result<()> {
+        if self.model.nestings.is_empty() || self.model.terms[0].mixture.is_none() {
+            return Ok(());
+        }
+        for _ in 0..NESTED_SWEEPS {
+            self.take_turns(&mut |turn| {
+                turn.read_rows();
+                turn.draw_without_allocating()
+            })?;
+            self.trade_nested_effects();
+        }
+        Ok(())
     }
 
     fn follow_with_rows(&mut self) -> Result<()> {
