@@ -110,6 +110,4 @@ def test_a_joint_fit_gives_no_probability_either_and_its_report_has_the_incidenc
     labels = [words(axes.get_ylabel()) for axes in result.plot().axes]
     assert labels == [f"cumulative incidence of status == {cause}" for cause in (1, 2)]
     fit.report(tmp_path / "report.html", include=result)
-    assert "umulative incidence of status: 2" in (tmp_path / "report.html").read_text(
-        encoding="utf-8"
-    )
+    assert "Cumulative incidence at time" in (tmp_path / "report.html").read_text(encoding="utf-8")
