@@ -60,11 +60,7 @@ def study(name, cohorts):
         file, rows, columns, options = COHORTS[name]
         return [pd.read_csv(cohorts / f"{file}.csv").query(rows), *columns.split()], options
     scenario, n = SIMULATED[name]
-    batches = [
-        populations.draw(scenario, 100 + first, min(n, 50_000)).data.eval("id = id + @first")
-        for first in range(0, n, 50_000)
-    ]
-    data, covariates = pd.concat(batches, ignore_index=True), ["x"]
+    data, covariates = populations.draw(scenario, 100, n, with_oracle=False).data, ["x"]
     if "factor" in name:
         data, covariates = data.assign(g=pd.Categorical(data["id"] % 100)), ["x", "g"]
     if "Dask" in name:

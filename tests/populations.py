@@ -103,7 +103,12 @@ class Population:
 
 
 def draw(
-    name: str, seed: int, n: int = 500, visits: int = 8, kinds: list[Kind] | None = None
+    name: str,
+    seed: int,
+    n: int = 500,
+    visits: int = 8,
+    kinds: list[Kind] | None = None,
+    with_oracle: bool = True,
 ) -> Population:
     """Visits are jittered and one in ten is missed. `kinds` replaces a scenario's classes."""
     rng = np.random.default_rng([seed, *name.encode()])
@@ -124,9 +129,10 @@ def draw(
             + slope * (t - 5) / 5
         )
         y = _measure(name, mean, sd[:, [2]] * rng.standard_normal(t.shape), rng)
-        oracle = np.argmax(
-            [np.log(k.share) + _log_density(name, k, t, x, y, seen) for k in kinds], axis=0
-        )
+        oracle = truth
+        if with_oracle:
+            logs = [np.log(k.share) + _log_density(name, k, t, x, y, seen) for k in kinds]
+            oracle = np.argmax(logs, axis=0)
     else:
         y, seen = _one_population(name, t, x, seen, rng)
         truth = oracle = np.zeros(n, int)

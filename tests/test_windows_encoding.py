@@ -34,8 +34,9 @@ def unprintable(source):
 
 
 @pytest.mark.slow
-def test_no_text_outside_the_plots_has_a_character_that_cp1252_lacks():
+def test_no_text_outside_plots_and_word_files_has_a_character_that_cp1252_lacks():
     paths = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent.name != "_plots"]
+    paths.remove(PACKAGE / "_base/word_file.py")
     offending = [
         f"{path.relative_to(PACKAGE)}:{line}: {text!a}"
         for path in paths

@@ -89,7 +89,10 @@ def texts(folder):
 
 def test_word_and_html_have_the_same_text(folder, texts):
     body = (folder / "paper.html").read_text(encoding="utf-8").partition("<body>")[2]
-    assert words(html.unescape(re.sub("<[^>]*>", " ", body))) == words(" ".join(texts))
+    of_word = words(" ".join(texts))
+    assert "\N{MINUS SIGN}" in of_word
+    of_html = words(html.unescape(re.sub("<[^>]*>", " ", body)))
+    assert of_html == of_word.replace("\N{MINUS SIGN}", "-")
     assert len(docx.Document(folder / "paper.docx").inline_shapes) == body.count("<img") > 5
 
 

@@ -1,3 +1,5 @@
+import contextlib
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -6,6 +8,8 @@ import study_designs as designs
 from support import adjusted_rand, words
 
 import stickbreak as sb
+from stickbreak._posterior import Draws
+from stickbreak._posterior.convergence import convergence_warning, stored_limits
 from stickbreak._trajectories import large
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -43,6 +47,27 @@ def test_the_printed_call_draws_the_same_sample(sampled):
 def test_the_workers_classify_as_the_client_does(sampled):
     for classes in (sampled.classes(), sampled.classes(k=2)):
         pd.testing.assert_frame_equal(classes.classify(FRAME), classes.classify(VISITS), atol=1e-6)
+
+
+def test_the_workers_show_their_progress(sampled, monkeypatch):
+    shares = []
+    bar = contextlib.nullcontext(shares.append)
+    monkeypatch.setattr("stickbreak._classes.census.progress_bar", lambda *_: bar)
+    sampled.classes().classify(FRAME)
+    assert shares == sorted(shares)
+    assert shares[0] < 0.5 < shares[-1] <= 1
+
+
+@pytest.mark.parametrize("n_draws", [26, 50, 100])
+def test_few_stored_draws_meet_their_limits_unless_a_chain_stands_apart(n_draws):
+    def warning(seed, shift):
+        values = np.random.default_rng(seed).normal(size=(12, 4, n_draws))
+        values[0, 0] += shift
+        draws = Draws({f"mean {j}": each for j, each in enumerate(values)})
+        return convergence_warning(draws, list(draws), loose=stored_limits(4 * n_draws))
+
+    assert sum(warning(seed, 0) is not None for seed in range(20)) <= 2
+    assert all(warning(seed, 3) for seed in range(20))
 
 
 def test_a_small_dask_frame_is_fitted_whole():

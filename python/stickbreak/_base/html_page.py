@@ -27,7 +27,7 @@ table { border-collapse: collapse; font-size: 0.88rem;
   font-variant-numeric: lining-nums tabular-nums; overflow-wrap: normal; min-width: 60%; }
 th, td { padding: 0.2rem 0.6rem; text-align: right; } td { white-space: nowrap; }
 thead th { vertical-align: bottom; } tr > :first-child { text-align: left; }
-tbody th { font-weight: normal; }
+tbody th { font-weight: normal; min-width: 4em; }
 thead { border-top: 1px solid #1a1a1a; } thead, tbody { border-bottom: 1px solid #1a1a1a; }
 pre { background: #f4f4f4; padding: 0.8rem; font-size: 0.8rem; white-space: pre-wrap; }
 @page { margin: 18mm; }

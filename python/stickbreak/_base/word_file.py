@@ -39,6 +39,7 @@ _PADDING = 0.2
 # A longer table may run over several pages.
 _MAX_UNBROKEN_ROWS = 25
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_SIGN = re.compile(r"(?<![^\s(])-(?=\d)")
 
 
 def word_file(document: Document) -> bytes:
@@ -72,6 +73,11 @@ def _fingerprint(body: bytes) -> str:
 
 def _legal(text: str) -> str:
     return _NOT_IN_XML.sub("?", text)
+
+
+def _typeset(text: str) -> str:
+    """After a hyphen, a line could end between a number and its sign."""
+    return _SIGN.sub("\N{MINUS SIGN}", _legal(text))
 
 
 def _element(tag: str, **attributes: str) -> Any:
@@ -118,8 +124,10 @@ def _add(word: Any, part: Part) -> None:
         case Items():
             for text in part.texts:
                 word.add_paragraph(_legal(text), "List Bullet")
+        case Code():
+            word.add_paragraph(_legal(part), "Code")
         case _:
-            word.add_paragraph(_legal(part), "Code" if isinstance(part, Code) else "Normal")
+            word.add_paragraph(_typeset(part))
 
 
 def _add_caption(word: Any, part: Table | Picture) -> Any:
@@ -148,7 +156,7 @@ def _add_table(word: Any, table: Table) -> None:
         for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             (paragraph,) = cell.paragraphs
             paragraph._p.style = style.style_id
-            paragraph.add_run(_legal(text)).bold = is_heading
+            paragraph.add_run(_typeset(text)).bold = is_heading
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if place else WD_ALIGN_PARAGRAPH.LEFT
             paragraph.paragraph_format.keep_with_next = len(table.rows) <= _MAX_UNBROKEN_ROWS
             if rules:
@@ -160,11 +168,13 @@ def _add_table(word: Any, table: Table) -> None:
 def _column_widths(table: Table) -> list[float]:
     """Headings and the rows' names wrap before any number does."""
     headings, *rows = table.rows
-    lengths = np.array([[len(cell) for cell in row] for row in rows], ndmin=2).max(axis=0)
+    # A percent sign is nearly as wide as two digits.
+    by_row = [[len(cell) + cell.count("%") for cell in row] for row in rows]
+    lengths = np.array(by_row, ndmin=2).max(axis=0)
     longest_words = [max(map(len, heading.split()), default=0) + 1 for heading in headings]
     wanted = _PADDING + _CHARACTER * np.maximum(lengths, [len(each) + 1 for each in headings])
     needed = _PADDING + _CHARACTER * np.maximum(lengths, longest_words)
-    needed[0] = min(needed[0], _WIDTH / 3)
+    needed[0] = min(needed[0], np.clip(_WIDTH - needed[1:].sum(), _WIDTH / 10, _WIDTH / 3))
     spare = np.clip((_WIDTH - needed.sum()) / max((wanted - needed).sum(), 1e-9), 0, 1)
     widths = needed + spare * (wanted - needed)
     return [float(width) for width in widths * min(1, _WIDTH / widths.sum())]

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted
-from stickbreak._base.class_names import (
-    class_phrase,
-)
+from stickbreak._base.class_names import class_phrase
 from stickbreak._base.printing import Block, in_words, percent
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
 from stickbreak._classes.source import ClassSource
 from stickbreak._design.frames.dask_subjects import DaskSubjects
 from stickbreak._files import saved
+from stickbreak._posterior.sampling import progress_bar
 
 
 @saved("bayes.census", "ids memberships")
@@ -27,9 +26,17 @@ class Census:
     memberships: Floats
 
     @classmethod
-    def of(cls, source: ClassSource, frame: Any, *, has_follow_up: bool = False) -> "Census":
+    def of(
+        cls,
+        source: ClassSource,
+        frame: Any,
+        progress: bool | str = "auto",
+        *,
+        has_follow_up: bool = False,
+    ) -> "Census":
         subjects = DaskSubjects.of(frame, str(source.classification.ids.name))
-        table = subjects.on_workers(source.classifier(has_follow_up=has_follow_up))
+        with progress_bar(progress, "classifying") as move:
+            table = subjects.on_workers(source.classifier(has_follow_up=has_follow_up), move)
         return cls(table.index, table.to_numpy())
 
     @property

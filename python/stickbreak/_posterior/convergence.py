@@ -25,10 +25,23 @@ _MAX_R_HAT_TO_EXTEND = 1.1
 _MAX_NAMED_PARAMETERS = 3
 
 
+def stored_limits(n_stored: int) -> Limits:
+    """Few draws miss the loose limits by chance, even if they are independent.
+
+    A longer run would not help, since no more of its draws are stored.
+    """
+    share = min(max(n_stored, LOOSE.min_ess) / STRICT.min_ess, 1)
+    return Limits(round(1 + (LOOSE.max_r_hat - 1) / share, 2), round(LOOSE.min_ess * share))
+
+
 def convergence_warning(
-    draws: Draws, auxiliary: Collection[str], way_out: str | None = None, kept: int | None = None
+    draws: Draws,
+    auxiliary: Collection[str],
+    way_out: str | None = None,
+    kept: int | None = None,
+    loose: Limits = LOOSE,
 ) -> str | None:
-    """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits.
+    """A warning's text, or None. The ``auxiliary`` parameters are held to the ``loose`` limits.
 
     A result that cannot be extended gives its own ``way_out``, which follows more draws.
     ``kept`` has the draws of a chain, if these are only some of them.
@@ -38,7 +51,7 @@ def convergence_warning(
             "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
         )
     table = draws.summary()
-    limits = [LOOSE if name in auxiliary else STRICT for name in draws]
+    limits = [loose if name in auxiliary else STRICT for name in draws]
     max_r_hat, min_ess = np.array(limits).T
     ess = _smaller_ess(table)
     too_high = table["r_hat"][table["r_hat"] > max_r_hat].sort_values(ascending=False)

@@ -8,7 +8,7 @@ from stickbreak._mixed.posterior.diagnostics import parameter_convergence
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior import Draws
-from stickbreak._posterior.convergence import LOOSE, convergence_warning
+from stickbreak._posterior.convergence import LOOSE, Limits, convergence_warning, stored_limits
 
 
 def was_chosen(posterior: Posterior) -> bool:
@@ -49,16 +49,23 @@ def reported_draws(clustering: Clustering) -> list[Draws]:
     return [draws for draws in each if len(draws)]
 
 
+def loose_limits(posterior: Posterior) -> Limits:
+    """For the classes' shares and means."""
+    samples = posterior.samples
+    return LOOSE if samples.stride == 1 else stored_limits(len(samples.stored))
+
+
 def convergence_of(clustering: Clustering) -> str | None:
     """The warning about the printed quantities, if any."""
     posterior = clustering.posterior
     if not was_chosen(posterior):
         return parameter_convergence(posterior)
     kept = posterior.settings.draws
+    loose = loose_limits(posterior)
     for draws in reported_draws(clustering):
         # Of many subjects so few draws are stored that the stricter limits would be out of reach.
         judged_loosely = list(draws) if draws.shape[1] < kept else []
-        message = convergence_warning(draws, judged_loosely, kept=kept)
+        message = convergence_warning(draws, judged_loosely, kept=kept, loose=loose)
         if message:
             return message
     return None

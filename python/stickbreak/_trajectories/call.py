@@ -229,7 +229,7 @@ def trajectories(
             with kept_warnings():
                 fit = run(revised)
     if sample.sampled_from is not None:
-        fit = fit._with_census(data)
+        fit = fit._with_census(data, progress)
     return fit._warned()
 
 

@@ -203,7 +203,8 @@ class SampledClasses(ClassSource):
             if (terms := outcome.class_covariates) and not self.partition.is_banded:
                 effects = outcome.class_coefficients(terms).draws
                 for (h, term), draws in zip(product(range(self.k), terms), effects, strict=True):
-                    effect = f"{term_label(term)} in {class_phrase(h)}"
+                    where = f" in {class_phrase(h)}" if self.k > 1 else ""
+                    effect = f"{term_label(term)}{where}"
                     named[self.posterior.model.named(label(name), effect)] = draws
         by_chain = self.posterior.samples.by_chain
         return Draws({name: by_chain(draws) for name, draws in named.items()})

@@ -38,14 +38,25 @@ class DaskSubjects:
             f"data = data[{column}.isin(ids)].compute().reset_index(drop=True)\n"
         )
 
-    def on_workers(self, job: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-        """``job`` gets the rows of whole subjects, and gives a table by id."""
+    def on_workers(
+        self, job: Callable[[Any], pd.DataFrame], move: Callable[[float], None]
+    ) -> pd.DataFrame:
+        """``job`` gets the rows of whole subjects, and gives a table by id.
+
+        Dask's local threads tell ``move`` the share done. A cluster has its own dashboard.
+        """
+        from dask.callbacks import Callback
+
+        def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+            move(len(state["finished"]) / len(graph))
+
         frame = self.frame
         seen = frame[self.id].dropna().map_partitions(pd.Series.drop_duplicates).compute()
         if seen.duplicated().any():
             frame = frame.shuffle(on=self.id)
         parts = DaskParts(frame.to_delayed(), lambda rows: rows.reset_index(drop=True))
-        table: pd.DataFrame = parts.reduce(
-            lambda rows: job(self.accepted.on(rows)), lambda tables: pd.concat(tables)
-        )
+        with Callback(posttask=after_task):  # type: ignore[no-untyped-call]
+            table: pd.DataFrame = parts.reduce(
+                lambda rows: job(self.accepted.on(rows)), lambda tables: pd.concat(tables)
+            )
         return table.sort_index()

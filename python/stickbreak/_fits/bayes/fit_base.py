@@ -32,10 +32,10 @@ class FitBase:
     def _variation(self) -> Variation:
         return Variation(self._posterior, self._solver)
 
-    def _with_census(self, frame: Any) -> Self:
+    def _with_census(self, frame: Any, progress: bool | str) -> Self:
         """Rows outside the sample are no reason to lose the fit."""
         try:
-            census = Census.of(self._solver.classes(), frame, has_follow_up=True)
+            census = Census.of(self._solver.classes(), frame, progress, has_follow_up=True)
         except InputError as error:
             warn(f"only the fitted sample is classified, since {error}", DataWarning)
             return self

@@ -13,10 +13,10 @@ from stickbreak._base.printing import Code, in_words
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._plots.chains import draw_traces
 from stickbreak._posterior import Draws
-from stickbreak._posterior.convergence import LOOSE, STRICT, misses_limits
+from stickbreak._posterior.convergence import LOOSE, STRICT, Limits, misses_limits
 from stickbreak._posterior.draws import estimates_table
 from stickbreak._report.choices import choice_sentences
-from stickbreak._report.convergence import was_chosen
+from stickbreak._report.convergence import loose_limits, was_chosen
 from stickbreak._report.figures import plot_check
 from stickbreak._report.model_description import model_description
 from stickbreak._report.paper.draft import Draft
@@ -72,11 +72,13 @@ def _with_class_name(parameter: str) -> str:
     return _OF_A_CLASS.sub(lambda number: class_title(int(number[1])), parameter)
 
 
-def _with_remarks(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+def _with_remarks(
+    table: pd.DataFrame, summary: pd.DataFrame, loose: Limits = LOOSE
+) -> pd.DataFrame:
     is_rough = misses_limits(summary, STRICT)
     if not is_rough.any():
         return table
-    remarks = np.select([misses_limits(summary, LOOSE), is_rough], ["not converged", "rough"], "")
+    remarks = np.select([misses_limits(summary, loose), is_rough], ["not converged", "rough"], "")
     return table.assign(Remark=remarks)
 
 
@@ -92,8 +94,14 @@ def convergence(draft: Draft, posterior: Posterior, reported: list[Draws]) -> No
     if reported:
         summary = pd.concat([each.summary() for each in reported])
         table = estimates_table(summary.copy())[["ess_bulk", "ess_tail", "r_hat"]]
-        table = _with_remarks(table, summary).rename(columns=_HEADINGS)
+        loose = loose_limits(posterior)
+        table = _with_remarks(table, summary, loose).rename(columns=_HEADINGS)
         cited = draft.table("The convergence of the reported quantities.", table)
+        if loose != LOOSE:
+            sentences.append(
+                f"Of so many subjects only {len(posterior.samples.stored)} draws were stored, so "
+                f"in {cited} the second limits are {loose.max_r_hat} and {loose.min_ess}."
+            )
         if n_missed := misses_limits(summary, STRICT).sum():
             sentences.append(
                 f"The limits are missed by {n_missed} of the {len(table)} rows of {cited}."
