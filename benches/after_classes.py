@@ -151,7 +151,7 @@ if __name__ == "__main__":
         fits = of_kind("halves", REAL, 10, (2, 3)).explode("statuses", ignore_index=True)
         print(pd.crosstab(fits["name"], fits["statuses"], margins=True).to_string())
     if "power" in asked:
-        rates = of_kind("power", POPULATIONS, 4).groupby("name")["rates"]
+        rates = of_kind("power", POPULATIONS, 2).groupby("name")["rates"]
         print(rates.agg(lambda each: np.mean(each.tolist(), axis=0).tolist()).to_string())
-        fits = of_kind("direct", POPULATIONS, 40, DISTANCES)
+        fits = of_kind("direct", POPULATIONS, 20, DISTANCES)
         print(fits.astype({"claimed": float}).pivot_table("claimed", "name", "n").to_string())

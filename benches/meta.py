@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy import special
-from table import record
+from table import record_own
 
 import stickbreak as sb
 from stickbreak import _core
@@ -61,7 +61,7 @@ def main() -> None:
         ours, plain = (
             rows[data, model][f"{algorithm} call ms"] for algorithm in ("auto", "gemgfu")
         )
-        record(f"meta-analysis, {data}, {model} model", "our `gemgfu`", "ms", ours, plain)
+        record_own(f"meta-analysis, {data}, {model} model", "our `gemgfu`", "ms", ours, plain)
 
     fit = sb.meta(sb.datasets.load("betablocker"))
     for threads in (1, 2):

@@ -15,7 +15,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 from main_job import FORMULA
-from table import record
+from table import record_own
 
 import stickbreak as sb
 
@@ -78,7 +78,7 @@ def limit(cohort: pd.DataFrame) -> None:
     print({name: round(count) for name, count in counts.items()})
     print(f"{work / 1e6:.1f} million operations, and a peak of {rate / 1e9:.0f} billion a second")
     costs = 1000 * per_sweep(cohort, 3000), 1000 * work / rate
-    record("a sweep of the BMI benchmark", "its operations at the core's peak", "ms", *costs)
+    record_own("a sweep of the BMI benchmark", "its operations at the core's peak", "ms", *costs)
 
 
 def mixing(cohort: pd.DataFrame) -> None:
@@ -108,7 +108,7 @@ def curves(cohort: pd.DataFrame) -> None:
             for seed in (1, 2, 3)
         ]
         job = f"a sweep with curves and spreads by cluster, {name}"
-        record(job, "the BMI benchmark's", "ms", *1000 * np.median(pairs, axis=0))
+        record_own(job, "the BMI benchmark's", "ms", *1000 * np.median(pairs, axis=0))
 
 
 def growth(cohort: pd.DataFrame) -> None:
@@ -120,14 +120,16 @@ def growth(cohort: pd.DataFrame) -> None:
         f"{1000 * per_sweep(longer, 2000):.3f}"
     )
     both = [1000 * per_sweep(cohort, 2000, threads, chains=2) for threads in (2, 1)]
-    record("a sweep of 2 chains, 2 threads", "1 thread", "ms", *both)
+    record_own("a sweep of 2 chains, 2 threads", "1 thread", "ms", *both)
     alone = {}
     for subjects in (20_000, 200_000):
         data, draws = sb.simulate.growth_cohort(subjects, seed=1)[0], 20_000_000 // subjects
         alone[subjects] = 1000 * per_sweep(data, draws)
-    record("a sweep of 200,000 subjects", "ten of 20,000", "ms", alone[200_000], 10 * alone[20_000])
+    record_own(
+        "a sweep of 200,000 subjects", "ten of 20,000", "ms", alone[200_000], 10 * alone[20_000]
+    )
     shared = 1000 * per_sweep(data, draws, threads=2)
-    record(
+    record_own(
         "a sweep of 200,000 subjects, 1 chain, 2 threads", "1 thread", "ms", shared, alone[200_000]
     )
 
@@ -151,7 +153,9 @@ def families(_: pd.DataFrame) -> None:
         options = {"limits": (-1, None)} if name == "censored" else {"family": name}
         fit = timed("y ~ t + x + (1 + t | id)", data, chains=1, warmup=10, draws=1, **options)[1]
         both = [1000 * per_further_sweep(fit, 40, threads) for threads in (2, 1)]
-        record(f"a sweep of 50,000 subjects, {name}, 1 chain, 2 threads", "1 thread", "ms", *both)
+        record_own(
+            f"a sweep of 50,000 subjects, {name}, 1 chain, 2 threads", "1 thread", "ms", *both
+        )
         shared, alone = (fit.extend(2, threads=threads).draws["x"] for threads in (2, 1))
         if not np.array_equal(shared, alone):
             raise SystemExit("the threads change the draws")
@@ -165,7 +169,9 @@ def importing() -> None:
         command = [sys.executable, "-c", f"import {name}"]
         return min(timeit.repeat(lambda: subprocess.run(command, check=True), number=1, repeat=7))
 
-    record("`import stickbreak`", "`import pandas`", "s", seconds("stickbreak"), seconds("pandas"))
+    record_own(
+        "`import stickbreak`", "`import pandas`", "s", seconds("stickbreak"), seconds("pandas")
+    )
 
 
 if __name__ == "__main__":

@@ -132,5 +132,6 @@ if __name__ == "__main__":
         ]
         print(f"{name}: {'; '.join(cells)}", flush=True)
     if "paquid" in names and shutil.which("Rscript"):
-        command = ["Rscript", "-e", LCMM, asked.cohorts / "paquid.csv"]
-        print(subprocess.run(command, capture_output=True, text=True).stdout or "R lacks lcmm.")
+        command = ["Rscript", "-", asked.cohorts / "paquid.csv"]
+        ended = subprocess.run(command, input=LCMM, capture_output=True, text=True)
+        print(ended.stdout or ended.stderr)

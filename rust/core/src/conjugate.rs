@@ -5,7 +5,7 @@ use crate::error::require;
 use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, Vector, check_dimension};
 use crate::mcmc::{self, Sampler, Schedule};
 use crate::random::Generator;
-use crate::workers::Workers;
+use crate::workers::{Stop, Workers};
 use ndarray::{ArrayView1, ArrayView2};
 
 /// `μ ~ N(0, precision⁻¹)` and `Σ ~ inverse Wishart`, given `count` rows with this mean. `df` and
@@ -70,7 +70,7 @@ pub fn sample(
 }
 
 impl Sampler for NormalChain {
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Stop) -> Result<()> {
         Ok(())
     }
 

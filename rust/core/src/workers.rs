@@ -30,6 +30,12 @@ pub type GoOn<'a> = &'a dyn Fn() -> Result<()>;
 pub struct Stop<'a>(&'a AtomicBool);
 
 impl Stop<'_> {
+    #[cfg(test)]
+    pub fn never() -> Self {
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        Stop(&NEVER)
+    }
+
     pub fn check(&self) -> Result<()> {
         if self.0.load(Relaxed) { Err(STOPPED) } else { Ok(()) }
     }
@@ -41,6 +47,12 @@ pub(crate) struct Progress {
     pub done: AtomicUsize,
     /// Set when the watcher says stop, or a thread fails.
     pub stop: AtomicBool,
+}
+
+impl Progress {
+    pub fn as_stop(&self) -> Stop<'_> {
+        Stop(&self.stop)
+    }
 }
 
 impl Workers<'_> {
@@ -65,7 +77,7 @@ impl Workers<'_> {
         self.supervise(count, count as f64, &progress, &|| {
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             for number in numbers.take_while(|&next| next < count && !progress.stop.load(Relaxed)) {
-                match task(number, &Stop(&progress.stop)) {
+                match task(number, &progress.as_stop()) {
                     // The first failure stops the others, whose errors would hide it.
                     Err(_) if progress.stop.load(Relaxed) => break,
                     outcome => {

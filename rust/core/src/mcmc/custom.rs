@@ -4,7 +4,7 @@ use super::{RandomWalk, Sampler, Schedule};
 use crate::Result;
 use crate::error::require;
 use crate::random::Generator;
-use crate::workers::Workers;
+use crate::workers::{Stop, Workers};
 
 pub trait Target: Sync {
     fn log_density(&self, point: &[f64]) -> Result<f64>;
@@ -144,7 +144,7 @@ impl CustomChain<'_> {
 }
 
 impl Sampler for CustomChain<'_> {
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Stop) -> Result<()> {
         if !matches!(self.kernel, Transition::Gibbs) {
             self.log_density = self.target.log_density(&self.point)?;
         }

@@ -5,7 +5,7 @@
 //! so its draws do not depend on the turns.
 
 use crate::error::require;
-use crate::workers::{Progress, Workers};
+use crate::workers::{Progress, Stop, Workers};
 use crate::{Error, Result};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
@@ -14,8 +14,8 @@ use std::time::{Duration, Instant};
 const TURN: Duration = Duration::from_millis(25);
 
 pub trait Sampler: Send {
-    /// Chooses the starting state.
-    fn start(&mut self) -> Result<()>;
+    /// Chooses the starting state, with less care once it is told to stop.
+    fn start(&mut self, stop: &Stop) -> Result<()>;
     /// One transition. It may tune itself only while `warming_up`.
     fn sweep(&mut self, warming_up: bool) -> Result<()>;
     /// Keeps the current state as a draw.
@@ -77,7 +77,7 @@ impl<'a, S: Sampler> Course<'a, S> {
             let began = Instant::now();
             let mut sweeps = before;
             if sweeps == 0 {
-                chain.start()?;
+                chain.start(&self.progress.as_stop())?;
             }
             while sweeps == before || (sweeps < goal && began.elapsed() < TURN) {
                 chain.sweep(sweeps < warmup)?;
@@ -114,7 +114,7 @@ mod tests {
     }
 
     impl Sampler for Counter {
-        fn start(&mut self) -> Result<()> {
+        fn start(&mut self, _: &Stop) -> Result<()> {
             Ok(())
         }
         fn sweep(&mut self, warming_up: bool) -> Result<()> {

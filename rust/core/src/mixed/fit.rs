@@ -8,7 +8,7 @@ use crate::mcmc::{self, Sampler, Schedule};
 use crate::pass_threads::PassThreads;
 use crate::process::Covariates;
 use crate::random::Generator;
-use crate::workers::Workers;
+use crate::workers::{Stop, Workers};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -100,10 +100,10 @@ impl Run<'_> {
 }
 
 impl Sampler for Run<'_> {
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, stop: &Stop) -> Result<()> {
         match self.first_labels {
             Some(labels) => self.chain.start_at(labels),
-            None => self.chain.find_start(),
+            None => self.chain.find_start(stop),
         }
     }
 

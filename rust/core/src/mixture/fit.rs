@@ -12,7 +12,7 @@ use crate::linalg::{Dim, check_dimension, with_dim};
 use crate::mcmc::{self, Sampler, Schedule};
 use crate::random::Generator;
 use crate::simd::Level;
-use crate::workers::Workers;
+use crate::workers::{Stop, Workers};
 use ndarray::ArrayView2;
 use std::ops::Range;
 
@@ -77,7 +77,7 @@ struct MixtureRun<'a, const Q: usize> {
 }
 
 impl<const Q: usize> Sampler for MixtureRun<'_, Q> {
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Stop) -> Result<()> {
         self.chain.find_start(self.model)
     }
 

@@ -10,6 +10,7 @@ use crate::mixed::{
 use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::Partition;
 use crate::random::Generator;
+use crate::workers::Stop;
 use crate::{Error, Result};
 use ndarray::{Axis, concatenate};
 
@@ -121,9 +122,9 @@ impl TermState {
 }
 
 impl JointChain<'_> {
-    pub(in crate::mixed) fn find_start(&mut self) -> Result<()> {
+    pub(in crate::mixed) fn find_start(&mut self, stop: &Stop) -> Result<()> {
         if !self.outcomes[0].model.shares_labels {
-            return self.outcomes[0].find_start();
+            return self.outcomes[0].find_start(stop);
         }
         start_afresh(&mut self.outcomes)?;
         if let Some(logit) = self.membership.take() {
@@ -196,13 +197,13 @@ fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
 
 impl Chain<'_> {
     /// Large data starts from the end of short runs on samples of its subjects.
-    pub(in crate::mixed) fn find_start(&mut self) -> Result<()> {
+    pub(in crate::mixed) fn find_start(&mut self, stop: &Stop) -> Result<()> {
         // A sample can miss the only subjects that determine a coefficient.
-        let reached = self.run_stages().ok().flatten();
+        let reached = self.run_stages(stop).ok().flatten();
         self.start_from(reached)
     }
 
-    fn run_stages(&mut self) -> Result<Option<State>> {
+    fn run_stages(&mut self, stop: &Stop) -> Result<Option<State>> {
         let model = self.model;
         let first = &self.model.terms[0];
         let mut reached = None;
@@ -213,7 +214,7 @@ impl Chain<'_> {
             let mut rng = Generator::new(self.rng.branch(), 0);
             let mut chain = Chain::new(sample, State::dispersed(sample, &mut rng), rng);
             chain.start_from(reached)?;
-            (0..sweeps).try_for_each(|_| chain.sweep(true))?;
+            (0..sweeps).try_for_each(|_| stop.check().and_then(|()| chain.sweep(true)))?;
             reached = Some(chain.state);
         }
         Ok(reached)

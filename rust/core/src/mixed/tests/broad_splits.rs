@@ -18,7 +18,7 @@ fn after_sweeps(mut check: impl FnMut(&mut Turn)) {
     design.response += &design.subjects.mapv(|subject| 3.0 * f64::from(subject % 3));
     let model = design.model(&spec, Moves { least_segment: 2, ..Moves::default() });
     let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
-    chain.find_start().unwrap();
+    chain.find_start(&crate::workers::Stop::never()).unwrap();
     for _ in 0..100 {
         chain.sweep(true).unwrap();
         let mut turn = chain.turn(0);

@@ -114,7 +114,7 @@ fn a_sweep_of_outcomes_that_share_clusters_does_not_allocate() {
         let models = models(&seen, settings(1).moves);
         let streams = (0..).map(|k| Generator::new(4, k));
         let mut chain = JointChain::new(&models, simulation.covariates(), streams).unwrap();
-        chain.find_start().unwrap();
+        chain.find_start(&crate::workers::Stop::never()).unwrap();
         let allocations = allocation_counter::measure(|| {
             (0..300).for_each(|sweep| chain.sweep(sweep < 100).unwrap());
         });
@@ -223,7 +223,7 @@ fn threads_inside_a_chain_that_rereads_rows_change_nothing() {
             assert!(model.outcome.segments.ranges().len() > 1);
             model.share_passes(PassThreads::new(1, helpers).unwrap());
             let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
-            chain.find_start().unwrap();
+            chain.find_start(&crate::workers::Stop::never()).unwrap();
             (0..60).for_each(|sweep| chain.sweep(sweep < 30).unwrap());
             (chain.log_likelihood(), chain.state.common.coefficients)
         });
@@ -238,7 +238,7 @@ fn a_sweep_does_not_allocate() {
     for (number, model) in read_once.iter().chain(&reread).enumerate() {
         let mut rng = Generator::new(4, 1);
         let mut chain = Chain::new(model, State::dispersed(model, &mut rng), rng);
-        chain.find_start().unwrap();
+        chain.find_start(&crate::workers::Stop::never()).unwrap();
         let allocations = allocation_counter::measure(|| {
             (0..300).for_each(|sweep| chain.sweep(sweep < 100).unwrap());
         });
