@@ -49,7 +49,7 @@ bench: $(VENV)/built $(VENV)/bench
 studies: $(VENV)/built $(VENV)/bench
 	$(MEASURE) benches/main_job.py --jags
 	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales error_rates two_step joint \
-		real_designs after_classes meta_rates small_samples mistakes; do \
+		real_designs after_classes class_intervals meta_rates small_samples mistakes; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 	$(MEASURE) benches/solutions.py $(COHORTS)
 	$(if $(COHORTS),$(MEASURE) benches/cohorts.py $(COHORTS))

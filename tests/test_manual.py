@@ -89,18 +89,18 @@ def test_the_pictures_of_the_processes_can_be_made_again(tmp_path, monkeypatch):
 
 
 def has_reticulate():
-    command = ["Rscript", "-e", "library(reticulate)"]
+    command = ["Rscript", "-e", "library(reticulate); library(survival)"]
     return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
 
 
 @pytest.mark.slow
 def test_the_examples_in_r_run_there(tmp_path, monkeypatch):
     if not has_reticulate():
-        pytest.skip("R with reticulate is not installed")
+        pytest.skip("R with reticulate and survival is not installed")
     blocks = re.findall(r"^```r\n(.*?)^```", (ROOT / "docs/from-r.md").read_text(), re.M | re.S)
-    check = "stopifnot(nrow(curves) == 6, 'class' %in% names(curves), !anyNA(chicks$class))"
+    check = "stopifnot(curves$class[6] == 'Stable', setequal(visits$class, curves$class))"
     (tmp_path / "page.R").write_text("\n".join([*blocks, check]))
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
     subprocess.run(["Rscript", "page.R"], cwd=tmp_path, check=True)
-    assert (tmp_path / "chicks.docx").exists()
-    assert sb.load(tmp_path / "chicks.zip").n_obs == 578
+    assert (tmp_path / "paper.docx").exists()
+    assert sb.load(tmp_path / "fit.zip").n_obs == 1945
