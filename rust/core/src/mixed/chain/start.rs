@@ -214,7 +214,7 @@ impl Chain<'_> {
             let mut rng = Generator::new(self.rng.branch(), 0);
             let mut chain = Chain::new(sample, State::dispersed(sample, &mut rng), rng);
             chain.start_from(reached)?;
-            (0..sweeps).try_for_each(|_| stop.check().and_then(|()| chain.sweep(true)))?;
+            (0..sweeps).take_while(|_| stop.check().is_ok()).try_for_each(|_| chain.sweep(true))?;
             reached = Some(chain.state);
         }
         Ok(reached)
