@@ -171,10 +171,10 @@ def _column_widths(table: Table) -> list[float]:
     # A percent sign is nearly as wide as two digits.
     by_row = [[len(cell) + cell.count("%") for cell in row] for row in rows]
     lengths = np.array(by_row, ndmin=2).max(axis=0)
-    longest_words = [max(map(len, heading.split()), default=0) + 1 for heading in headings]
+    longest_words = [max(map(len, re.split("[ -]", heading))) + 1 for heading in headings]
     wanted = _PADDING + _CHARACTER * np.maximum(lengths, [len(each) + 1 for each in headings])
     needed = _PADDING + _CHARACTER * np.maximum(lengths, longest_words)
-    needed[0] = min(needed[0], np.clip(_WIDTH - needed[1:].sum(), _WIDTH / 10, _WIDTH / 3))
+    needed[0] = min(needed[0], np.clip(_WIDTH - needed[1:].sum(), _WIDTH / 6, _WIDTH / 3))
     spare = np.clip((_WIDTH - needed.sum()) / max((wanted - needed).sum(), 1e-9), 0, 1)
     widths = needed + spare * (wanted - needed)
     return [float(width) for width in widths * min(1, _WIDTH / widths.sum())]
