@@ -131,7 +131,7 @@ def test_the_run_goes_on_until_it_has_converged_and_the_printed_call_repeats_it(
 
 def test_a_run_that_reaches_its_limit_warns(monkeypatch):
     monkeypatch.setattr("stickbreak._trajectories.settling._MAX_FACTOR_WITH_FEW_ROWS", 1)
-    monkeypatch.setattr("stickbreak._trajectories.settling._SHORTENING", 1)
+    monkeypatch.setattr("stickbreak._trajectories.settling.SHORTENING", 1)
     with pytest.warns(sb.ConvergenceWarning, match="effective sample size is too low"):
         fit = sb.trajectories(two_groups(), "y", "t", "id", chains=1, seed=1)
     assert fit.choices["max_draws"] == fit.draws.shape[1] == 200

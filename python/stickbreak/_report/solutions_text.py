@@ -29,6 +29,10 @@ def solutions_blocks(table: pd.DataFrame, recommended: int, standing: Standing) 
 
 
 def table_blocks(measures: pd.DataFrame) -> list[Block]:
+    return [measures_as_text(measures), _KEY]
+
+
+def measures_as_text(measures: pd.DataFrame) -> pd.DataFrame:
     gains = zip(measures["heldout"], measures["heldout_se"], strict=True)
     columns = {
         "held-out": [f"{gain:.1f} ({se:.1f})" for gain, se in gains],
@@ -39,7 +43,7 @@ def table_blocks(measures: pd.DataFrame) -> list[Block]:
         "distinct": measures["distinct"].astype(str),
         "spreads": measures["spreads"],
     }
-    return [pd.DataFrame(columns, measures.index), _KEY]
+    return pd.DataFrame(columns, measures.index)
 
 
 def _classes(k: int) -> str:

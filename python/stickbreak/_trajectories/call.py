@@ -13,6 +13,7 @@ from stickbreak._fits.bayes.fit import BayesFit
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.maximum.latent.search import MAX_CLASSES
 from stickbreak._mixed.model.choices import Choices
+from stickbreak._mixed.sample.first_run import MIN_FIRST_DRAWS
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 from stickbreak._trajectories.arguments import Overrides
@@ -20,7 +21,7 @@ from stickbreak._trajectories.association import choose_association
 from stickbreak._trajectories.choosing import choose_model, request_for
 from stickbreak._trajectories.large import sample_of
 from stickbreak._trajectories.reading import read_study
-from stickbreak._trajectories.settling import MIN_FIRST_DRAWS, RunPlan, run_until_settled
+from stickbreak._trajectories.settling import RunPlan, run_until_settled
 
 
 @names_its_keywords

@@ -11,22 +11,21 @@ from stickbreak._fits.bayes.starting import with_start
 from stickbreak._mixed.build.preparing import prepare
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.choices import Choices
+from stickbreak._mixed.sample.first_run import (
+    MIN_FIRST_DRAWS,
+    MIN_FIRST_SWEEPS,
+    SHORTENING,
+    WARMUP_SWEEPS,
+)
 from stickbreak._posterior.sampling import Settings
 from stickbreak._report.convergence import convergence_of
 from stickbreak._trajectories.reading import Study
 
-_WARMUP_SWEEPS = 200
 # Beside draws that the user has set, which no check will lengthen.
 _LONG_WARMUP_SWEEPS = 450
-# A run that is lengthened as needed starts with so many times fewer sweeps than one that is not.
-_SHORTENING = 4
-# A chain's first run has at least so many draws.
-MIN_FIRST_DRAWS = 200
-# It also has at least so many sweeps.
-_MIN_FIRST_SWEEPS = 400
 # A chain that has not converged grows by this share at a time.
 _GROWTH = 0.6
-# It stops at so many times the first length that it would have without that shortening.
+# It stops at so many times the first length that it would have without the shortening.
 _MAX_FACTOR = 6
 # Data of up to so many rows are cheap to sample, and may run longer.
 _FEW_ROWS = 2000
@@ -46,10 +45,10 @@ class RunPlan:
     def first_run(self, sweeps_per_draw: int) -> Settings:
         settings = self.settings
         if not self.is_warmup_set:
-            warmup = _LONG_WARMUP_SWEEPS if self.are_draws_set else _WARMUP_SWEEPS
+            warmup = _LONG_WARMUP_SWEEPS if self.are_draws_set else WARMUP_SWEEPS
             settings = replace(settings, warmup=warmup // sweeps_per_draw)
         if not self.are_draws_set:
-            draws = max(MIN_FIRST_DRAWS, _MIN_FIRST_SWEEPS // sweeps_per_draw)
+            draws = max(MIN_FIRST_DRAWS, MIN_FIRST_SWEEPS // sweeps_per_draw)
             settings = replace(settings, draws=draws)
         return settings
 
@@ -63,7 +62,7 @@ def run_until_settled(
     prepared, maxima = with_start(prepare(request, study.data, asked), request.start, search)
     usual_sweeps = prepared.sweeps
     if not (plan.are_draws_set or plan.is_warmup_set) and usual_sweeps > 1:
-        request = replace(request, sweeps=math.ceil(usual_sweeps / _SHORTENING))
+        request = replace(request, sweeps=math.ceil(usual_sweeps / SHORTENING))
         prepared = replace(prepared, asked_sweeps=request.sweeps)
     settings = plan.first_run(prepared.sweeps)
     max_draws = settings.draws

@@ -69,10 +69,11 @@ class SinglePopulation:
         rng = np.random.default_rng(seed)
         n_fitted = self.study.n_subjects
         study = self.study.of_subjects(np.resize(rng.permutation(n_fitted), n_subjects))
-        distances = distance * (rng.permutation(n_subjects) < round(share * n_subjects))
+        is_planted = rng.permutation(n_subjects) < round(share * n_subjects)
+        distances = np.where(is_planted, distance, 0.0)
         draw = int(rng.choice(self.posterior.samples.stored))
         for place, (name, table) in enumerate(study.tables.items()):
-            of_rows = distances[study.subjects[place]] * (place == 0)
+            of_rows = distances[study.subjects[place]]
             own_seed = int(rng.integers(2**63))
             table[name] = self._prediction(place, table, "observation", of_rows, own_seed).in_draw(
                 draw
@@ -82,6 +83,7 @@ class SinglePopulation:
     def _prediction(
         self, place: int, rows: pd.DataFrame, kind: str, distances: Floats, seed: int
     ) -> Prediction:
+        """The ``distances`` of the rows' subjects move only the first outcome."""
         model = self.posterior.first.model
         shift: Floats | float = 0.0
         if place == 0:

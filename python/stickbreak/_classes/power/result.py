@@ -125,10 +125,11 @@ class Power(AttributeHints, Result):
             f"{rounded(abs(row['gap']), abs(row['gap']))} in {label(self._outcomes[0])} at "
             f"{time_text(self._time, self._last_time)}"
         )
-        found = f"found in {round(row['found'] * self.studies):,} of {self.studies:,}"
+        n_claimed = round(row["found"] * self.studies)
+        how_often = f"in {n_claimed:,} of {self.studies:,}"
         if enough.empty:
-            return f"{text} Even when a class lay {where}, it was {found} only."
-        return f"{text} A class was {found} when it lay {where}."
+            return f"{text} Even when a class lay {where}, it was found {how_often} only."
+        return f"{text} A class was found {how_often} when it lay {where}."
 
     @property
     def _method(self) -> str:
@@ -149,11 +150,12 @@ class Power(AttributeHints, Result):
 
     def _table(self) -> pd.DataFrame:
         rates = self._rates
-        found = rates[["found", "lower", "upper"]].to_numpy()
+        intervals = rates[["found", "lower", "upper"]].to_numpy()
+        claimed = ["{:.0%} ({:.0%}, {:.0%})".format(*row) for row in intervals]
         gaps = [rounded(gap, abs(gap)) for gap in rates["gap"]]
         columns = {
             f"Difference at {time_text(self._time, self._last_time)}": gaps,
-            "Classes claimed (95% CI)": ["{:.0%} ({:.0%}, {:.0%})".format(*row) for row in found],
+            "Classes claimed (95% CI)": claimed,
             "Cannot tell": [f"{share:.0%}" for share in rates["cannot_tell"]],
         }
         names = ["No class", *(f"{distance:g}" for distance in self._distances)]

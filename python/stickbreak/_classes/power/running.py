@@ -19,15 +19,15 @@ from stickbreak._classes.rule.joining import Joining
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._mixed.build.preparing import prepare
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.sample.first_run import (
+    MIN_FIRST_DRAWS,
+    MIN_FIRST_SWEEPS,
+    SHORTENING,
+    WARMUP_SWEEPS,
+)
 from stickbreak._mixed.sample.running import Run
 from stickbreak._posterior.sampling import Settings, progress_bar
 
-# As in the first run of ``trajectories``: the sweeps of the warm-up, the draws, and the least
-# sweeps for each, or a part of the usual ones.
-_WARMUP_SWEEPS = 200
-_DRAWS = 200
-_MIN_SWEEPS = 2
-_SHORTENING = 4
 _CHAINS = 4
 # A run is doubled up to so many times, until its verdict has settled.
 _MAX_DOUBLINGS = 3
@@ -113,12 +113,10 @@ def _workers(asked: PowerRequest) -> Iterator[Any]:
 
 
 def _verdict(study: StudyVisits, seed: int) -> VerdictKind:
-    asked = Settings(_CHAINS, 0, _DRAWS, thin=1, threads=1, seed=seed, subject_stride=1)
+    asked = Settings(_CHAINS, 0, MIN_FIRST_DRAWS, thin=1, threads=1, seed=seed, subject_stride=1)
     prepared = prepare(study.request, study.data, asked)
-    sweeps = max(math.ceil(prepared.sweeps / _SHORTENING), _MIN_SWEEPS)
-    run = replace(prepared, asked_sweeps=sweeps).run(
-        replace(asked, warmup=_WARMUP_SWEEPS // sweeps)
-    )
+    sweeps = max(math.ceil(prepared.sweeps / SHORTENING), MIN_FIRST_SWEEPS // MIN_FIRST_DRAWS)
+    run = replace(prepared, asked_sweeps=sweeps).run(replace(asked, warmup=WARMUP_SWEEPS // sweeps))
     for doublings_left in reversed(range(_MAX_DOUBLINGS + 1)):
         samples = run.to_its_end(progress=False)
         verdict = Joining(Posterior(run.model, samples, run.settings, study.call)).verdict

@@ -43,5 +43,7 @@ def _mean_scores(
     weights = known.probabilities * model.weights[:, None] + 1e-300
     weights /= weights.sum(axis=0)
     means = np.einsum("sc,scj->cj", weights, scores)
-    influences = weights[..., None] * (scores - means)
+    deviations = scores - means
+    # How far each subject moves each class's mean. Their cross-products sum to its covariance.
+    influences = np.einsum("sc,scj->scj", weights, deviations)
     return means, np.einsum("sci,scj->cij", influences, influences)

@@ -41,9 +41,12 @@ def describe_validation(draft: Draft, validation: ClassValidation) -> None:
 
 def classification_supplement(draft: Draft, classes: ClassSource, verdict: Verdict | None) -> None:
     """``verdict`` is None if the number of distinct classes was not estimated."""
-    is_tested = not (verdict is None or verdict.kind is VerdictKind.NOT_TESTED)
     probabilities = np.empty(0)
-    if is_tested and verdict is not None and not verdict.is_unreliable:
+    if (
+        verdict is not None
+        and verdict.kind is not VerdictKind.NOT_TESTED
+        and not verdict.is_unreliable
+    ):
         probabilities = verdict.count_probabilities
     (likely,) = np.nonzero(probabilities >= _MIN_PROBABILITY)
     if classes.k == 1 and len(likely) < 2:

@@ -16,11 +16,20 @@ from stickbreak._mixed.maximum.latent.folds import paired_gain
 from stickbreak._mixed.maximum.latent.maxima import rivals
 from stickbreak._report.paper.contents import Contents
 from stickbreak._report.paper.draft import Draft
+from stickbreak._report.solutions_text import measures_as_text
 
 _WITHOUT_CLASSES = {
     VerdictKind.ONE_POPULATION: "The subjects formed one population, without distinct classes",
     VerdictKind.CONTINUUM: "The subjects formed a continuum, without distinct classes",
     VerdictKind.CANNOT_TELL: "The data could not tell whether there are distinct classes",
+}
+_HEADINGS = {
+    "held-out": "Held-out gain (SE)",
+    "entropy": "Entropy",
+    "smallest": "Smallest class",
+    "stability": "Stability",
+    "distinct": "Distinct classes",
+    "spreads": "Variances",
 }
 # Where the likeliest number of classes has a lower probability, a range is given too.
 _MIN_COUNT_PROBABILITY = 0.5
@@ -121,19 +130,9 @@ def _no_classes(verdict: Verdict) -> str:
 def _solutions(draft: Draft, solver: Solver, k: int) -> str:
     counts = [*range(1, k + 1), *rivals(k, solver.maxima.most_classes(MOST_RECOMMENDED))]
     measures = solution_table(solver, counts, solver.search)
-    gains = zip(measures["heldout"], measures["heldout_se"], strict=True)
-    columns = {
-        "Held-out gain (SE)": [f"{gain:.1f} ({se:.1f})" for gain, se in gains],
-        "BIC": measures["bic"].map("{:.1f}".format),
-        "Entropy": measures["entropy"].map("{:.2f}".format),
-        "Smallest class": measures["smallest_share"].map(percent),
-        "Stability": measures["stability"].map("{:.2f}".format),
-        "Distinct classes": measures["distinct"],
-        "Variances": measures["spreads"],
-    }
     table = draft.table(
         "The best description by each number of classes.",
-        pd.DataFrame(columns, measures.index).rename_axis("Classes"),
+        measures_as_text(measures).rename(columns=_HEADINGS).rename_axis("Classes"),
         "The gain is in the log density of held-out subjects, over one class. Stability is the "
         "adjusted Rand index between the classes with and without a fold of the subjects. Classes "
         "that overlap count as one distinct class. BIC decided whether the variances were shared.",
